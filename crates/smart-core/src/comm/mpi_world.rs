@@ -1,0 +1,43 @@
+//! Starting and ending MPI, for programs whose `main` is in Rust.
+
+use mpi::environment::{Threading, Universe};
+
+use super::Mpi;
+use crate::{Error, Result};
+
+/// MPI, from its start until this is dropped. The library never makes one for its host.
+///
+/// Finalising waits for all ranks. So a rank that panics skips it and exits, and the launcher then
+/// ends the others.
+pub struct MpiWorld {
+    universe: Option<Universe>,
+}
+
+impl MpiWorld {
+    /// Starts MPI, asking for `MPI_THREAD_MULTIPLE` so that either mode can run.
+    pub fn start() -> Result<Self> {
+        let (universe, _) = mpi::initialize_with_threading(Threading::Multiple)
+            .ok_or_else(|| Error::usage("MPI has already been started"))?;
+        Ok(Self { universe: Some(universe) })
+    }
+
+    /// Whether an MPI launcher, such as `mpirun` or `srun`, started this process.
+    pub fn is_launched() -> bool {
+        ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PALS_RANKID"]
+            .iter()
+            .any(|name| std::env::var_os(name).is_some())
+    }
+
+    /// A duplicate of `MPI_COMM_WORLD`. Collective.
+    pub fn communicator(&self) -> Result<Mpi> {
+        Mpi::world()
+    }
+}
+
+impl Drop for MpiWorld {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            std::mem::forget(self.universe.take());
+        }
+    }
+}

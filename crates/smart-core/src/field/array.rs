@@ -1,0 +1,165 @@
+//! Values that the library owns: copies of steps, array results and what a store returns.
+
+use std::fmt;
+
+use super::{Field, Header, Lattice, Piece, Vertices, View};
+use crate::{Attributes, DType, Element, Error, ErrorKind, Region, Result, with_element};
+
+/// The values of a region of a field, in row-major order.
+#[derive(Clone)]
+pub struct Array {
+    dtype: DType,
+    region: Region,
+    // Words, so that the bytes are aligned for every type.
+    words: Vec<u64>,
+}
+
+impl Array {
+    /// An array of zeros. Fails if the memory cannot be had.
+    pub fn zeros(dtype: DType, region: Region) -> Result<Self> {
+        let bytes = region.len() * dtype.size();
+        let words = bytemuck::try_zeroed_vec(bytes.div_ceil(8)).map_err(|()| {
+            Error::new(
+                ErrorKind::Io,
+                format!("cannot allocate {bytes} bytes for an array of shape {:?}", region.shape()),
+            )
+        })?;
+        Ok(Self { dtype, region, words })
+    }
+
+    /// A copy of `values`, which are those of `region`.
+    pub fn from_values<T: Element>(values: &[T], region: Region) -> Result<Self> {
+        crate::require!(
+            values.len() == region.len(),
+            "{} values do not fit the shape {:?}",
+            values.len(),
+            region.shape()
+        );
+        let mut array = Self::zeros(T::DTYPE, region)?;
+        array.bytes_mut().copy_from_slice(bytemuck::cast_slice(values));
+        Ok(array)
+    }
+
+    /// The type of the values.
+    pub fn dtype(&self) -> DType {
+        self.dtype
+    }
+
+    /// Where the values lie in their field.
+    pub fn region(&self) -> Region {
+        self.region
+    }
+
+    /// The length of each axis.
+    pub fn shape(&self) -> &[usize] {
+        self.region.shape()
+    }
+
+    /// The values, in this machine's byte order.
+    pub fn bytes(&self) -> &[u8] {
+        &bytemuck::cast_slice(&self.words)[..self.region.len() * self.dtype.size()]
+    }
+
+    /// The values, in this machine's byte order.
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut bytemuck::cast_slice_mut(&mut self.words)[..self.region.len() * self.dtype.size()]
+    }
+
+    /// The values, if they are of type `T`.
+    pub fn values<T: Element>(&self) -> Option<&[T]> {
+        (self.dtype == T::DTYPE).then(|| bytemuck::cast_slice(self.bytes()))
+    }
+
+    /// The values as `f64`, with NaN for the fill values of `attributes`.
+    pub fn to_f64(&self, attributes: &Attributes) -> Vec<f64> {
+        with_element!(self.dtype, T => {
+            let fills = attributes.fills_as::<T>();
+            let values = bytemuck::cast_slice::<u8, T>(self.bytes()).iter();
+            values.map(|value| if fills.contains(value) { f64::NAN } else { value.to_f64() }).collect()
+        })
+    }
+
+    /// Lends the values as a piece, in their place.
+    pub fn piece(&self) -> Piece<'_> {
+        Piece::from_bytes(self.bytes(), self.dtype, self.shape()).at(self.region.start())
+    }
+
+    /// Overwrites the values whose indices `other`, of the same type, holds too.
+    pub fn paste(&mut self, other: &Self) {
+        assert_eq!(self.dtype, other.dtype, "only arrays of one type can be pasted");
+        if let Some(shared) = self.region.intersection(&other.region) {
+            let to = Lattice::within(&self.region, &shared);
+            other.view().read_bytes(&shared, self.bytes_mut(), to);
+        }
+    }
+
+    pub(crate) fn view(&self) -> View<'_> {
+        self.piece().view().expect("an array fits its own memory")
+    }
+
+    /// A copy of `part` of `view`, in the memory of `spare` if that has the right size.
+    pub(crate) fn copy_of(view: &View, part: Region, spare: Option<Self>) -> Result<Self> {
+        let mut array = match spare.filter(|spare| spare.bytes().len() == part.len() * view.dtype.size()) {
+            Some(spare) => Self { dtype: view.dtype, region: part, words: spare.words },
+            None => Self::zeros(view.dtype, part)?,
+        };
+        view.read_bytes(&part, array.bytes_mut(), Lattice::within(&part, &part));
+        Ok(array)
+    }
+}
+
+impl PartialEq for Array {
+    /// Equal in type, place and every bit.
+    fn eq(&self, other: &Self) -> bool {
+        (self.dtype, self.region, self.bytes()) == (other.dtype, other.region, other.bytes())
+    }
+}
+
+impl fmt::Debug for Array {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Array({} {:?})", self.dtype, self.region)
+    }
+}
+
+/// A packed copy of this rank's pieces of a field, which outlives the simulation's step.
+#[derive(Clone, Debug)]
+pub struct OwnedField {
+    header: Header,
+    dtype: Option<DType>,
+    pieces: Vec<(Array, Option<Vertices>)>,
+}
+
+impl OwnedField {
+    /// Copies `field` without its ghost cells, reusing the memory of `spare`.
+    pub fn copy_of(field: &Field, spare: Option<Self>) -> Result<Self> {
+        let (dtype, views) = field.views()?;
+        Self::from_views(field.header.clone(), dtype, &views, spare)
+    }
+
+    pub(super) fn from_views(
+        header: Header,
+        dtype: Option<DType>,
+        views: &[View],
+        spare: Option<Self>,
+    ) -> Result<Self> {
+        let mut spares = spare.into_iter().flat_map(|spare| spare.pieces).map(|(array, _)| array);
+        let copy = |view: &View| {
+            Ok((
+                Array::copy_of(view, view.region, spares.next())?,
+                view.vertices.as_ref().map(Vertices::packed),
+            ))
+        };
+        Ok(Self { header, dtype, pieces: views.iter().map(copy).collect::<Result<_>>()? })
+    }
+
+    /// Lends the copy.
+    pub fn lend(&self) -> Field<'_> {
+        let pieces = self.pieces.iter().map(|(array, vertices)| match vertices {
+            Some(vertices) => Piece::from_bytes(array.bytes(), array.dtype, array.shape()).vertices(vertices),
+            None => array.piece(),
+        });
+        // An empty piece still tells the type.
+        let empty = self.dtype.map(|dtype| Piece::from_bytes(&[], dtype, &vec![0; self.header.shape.len()]));
+        Field { header: self.header.clone(), pieces: pieces.chain(empty).collect() }
+    }
+}

@@ -1,0 +1,68 @@
+//! A field on which all ranks have agreed.
+
+use std::sync::Arc;
+
+use super::layout::Layout;
+use super::{Attributes, Header, OwnedField, View};
+use crate::{DType, Records, Region, Result};
+
+/// A field that has been checked on all ranks, by [`Scheduler::share`](crate::Scheduler::share).
+#[derive(Clone, Debug)]
+pub struct SharedField<'a> {
+    pub(crate) header: Header,
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) views: Vec<View<'a>>,
+}
+
+impl SharedField<'_> {
+    /// The field's name.
+    pub fn name(&self) -> &str {
+        &self.header.name
+    }
+
+    /// The type of the values.
+    pub fn dtype(&self) -> DType {
+        self.layout.dtype
+    }
+
+    /// The global array.
+    pub fn whole(&self) -> Region {
+        self.layout.whole
+    }
+
+    /// What the values mean.
+    pub fn attributes(&self) -> &Attributes {
+        &self.header.attributes
+    }
+
+    /// The name of the mesh on whose vertices the values lie, if any.
+    pub fn mesh(&self) -> Option<&str> {
+        self.header.mesh.as_deref()
+    }
+
+    /// Whether the pieces are lists of vertices. Their regions then follow one another in rank order.
+    pub fn is_numbered(&self) -> bool {
+        self.layout.numbered
+    }
+
+    /// This rank's pieces that hold values, each with its vertex numbers if it has them.
+    pub fn pieces(&self) -> impl Iterator<Item = (Region, Option<&[u64]>)> {
+        self.views.iter().map(|view| (view.region, view.vertices.as_ref().map(|all| all.owned_numbers())))
+    }
+
+    /// Whether every rank holds the same regions of both fields.
+    pub fn is_cut_like(&self, other: &SharedField) -> bool {
+        let (ours, theirs) = (&self.layout, &other.layout);
+        (ours.whole, ours.numbered, &ours.pieces) == (theirs.whole, theirs.numbered, &theirs.pieces)
+    }
+
+    /// The field's values as records of one value each.
+    pub fn records(&self) -> Records<'_> {
+        Records::single(self)
+    }
+
+    /// Copies this rank's pieces, reusing the memory of `spare`.
+    pub fn to_owned(&self, spare: Option<OwnedField>) -> Result<OwnedField> {
+        OwnedField::from_views(self.header.clone(), Some(self.dtype()), &self.views, spare)
+    }
+}

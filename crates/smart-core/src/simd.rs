@@ -1,0 +1,83 @@
+//! Chooses the instruction set of vector kernels at run time. For this workspace's crates only.
+//!
+//! Kernels use vectors of a fixed number of lanes and no fused multiply-add, so every instruction
+//! set gives the same bits.
+
+use std::cell::Cell;
+use std::sync::LazyLock;
+
+use fearless_simd::Level;
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub enum InstructionSet {
+    Portable(fearless_simd::Fallback),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    #[cfg(target_arch = "aarch64")]
+    Neon(fearless_simd::Neon),
+}
+
+thread_local! {
+    static FORCED: Cell<Option<InstructionSet>> = const { Cell::new(None) };
+}
+
+impl InstructionSet {
+    /// Those that this processor has, from the portable one to the widest.
+    pub fn available() -> Vec<Self> {
+        let level = Level::new();
+        let sets = [
+            Some(Self::Portable(fearless_simd::Fallback::new())),
+            #[cfg(target_arch = "x86_64")]
+            level.as_avx2().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            level.as_avx512().map(Self::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            level.as_neon().map(Self::Neon),
+        ];
+        sets.into_iter().flatten().collect()
+    }
+
+    /// The one that kernels on this thread use.
+    #[inline]
+    pub fn current() -> Self {
+        static WIDEST: LazyLock<InstructionSet> =
+            LazyLock::new(|| InstructionSet::available().pop().expect("the portable set is always there"));
+        FORCED.get().unwrap_or_else(|| *WIDEST)
+    }
+
+    /// Runs `work` with this thread's kernels on this instruction set.
+    pub fn force<T>(self, work: impl FnOnce() -> T) -> T {
+        let before = FORCED.replace(Some(self));
+        let outcome = work();
+        FORCED.set(before);
+        outcome
+    }
+}
+
+/// Evaluates `$body`, compiled for the current instruction set, with `$simd` as its token.
+///
+/// Whatever the body calls must be `#[inline(always)]`, or it is compiled for the baseline.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! vectorized {
+    ($simd:pat => $body:expr) => {
+        match $crate::simd::InstructionSet::current() {
+            $crate::simd::InstructionSet::Portable(token) => $crate::vectorized!(@on token, $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::InstructionSet::Avx2(token) => $crate::vectorized!(@on token, $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::InstructionSet::Avx512(token) => $crate::vectorized!(@on token, $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::simd::InstructionSet::Neon(token) => $crate::vectorized!(@on token, $simd, $body),
+        }
+    };
+    (@on $token:ident, $simd:pat, $body:expr) => {
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || {
+            let $simd = $token;
+            $body
+        })
+    };
+}
