@@ -1,0 +1,13 @@
+//! The entropy coder: range asymmetric numeral systems (rANS), with a table for each context.
+
+mod contexts;
+mod model;
+mod rans;
+
+pub(crate) use self::contexts::Contexts;
+pub(crate) use self::rans::{Decoder, encode};
+
+/// The number of symbols.
+pub(crate) const ALPHABET: usize = 138;
+/// The number of classes into which contexts fall.
+const CLASSES: usize = 64;

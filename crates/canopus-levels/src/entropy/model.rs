@@ -1,0 +1,119 @@
+//! The symbol frequencies of a segment: fitted by the encoder, and stored before the symbols.
+
+use smart_core::Result;
+
+use super::{ALPHABET, CLASSES};
+use crate::bits::{BitReader, BitWriter};
+use crate::wire::{expect, unzigzag, zigzag};
+
+/// A table's frequencies add up to two to this power.
+pub(super) const PRECISION: u32 = 12;
+const TOTAL: u32 = 1 << PRECISION;
+const MAX_WEIGHT: u32 = 255;
+
+type Counts = [u32; ALPHABET];
+
+/// The table of consecutive classes. A symbol's frequency goes as the square of its weight, since the
+/// error of a count goes as its root.
+pub(super) struct Table {
+    pub(super) classes: usize,
+    weights: Vec<u32>,
+}
+
+impl Table {
+    fn fit(classes: usize, counts: &Counts) -> Self {
+        let used = counts.iter().rposition(|&count| count > 0).map_or(1, |last| last + 1);
+        let scale = (f64::from(2 * TOTAL) / f64::from(counts.iter().sum::<u32>().max(1))).min(0.4);
+        let weight =
+            |&count: &u32| (((f64::from(count) * scale).sqrt() + 0.5) as u32).max(u32::from(count > 0));
+        let mut weights: Vec<u32> = counts[..used].iter().map(weight).collect();
+        weights[used - 1] = weights[used - 1].max(1);
+        Self { classes, weights }
+    }
+
+    /// Each symbol's share of the total. A symbol with a weight gets at least 1.
+    pub(super) fn frequencies(&self) -> Vec<u32> {
+        let squares: u32 = self.weights.iter().map(|weight| weight * weight).sum();
+        let shared = TOTAL - self.weights.iter().filter(|&&weight| weight > 0).count() as u32;
+        // Rounding the running sum spreads the remainders, and ends at the total exactly.
+        let (mut running, mut given) = (0, 0);
+        let share = |&weight: &u32| {
+            running += u64::from(weight * weight);
+            let before =
+                std::mem::replace(&mut given, (running * u64::from(shared) / u64::from(squares)) as u32);
+            given - before + u32::from(weight > 0)
+        };
+        self.weights.iter().map(share).collect()
+    }
+}
+
+/// Tables for all classes. Neighbouring classes share one unless their own would pay for itself.
+pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> Vec<Table> {
+    // Two sets of counters, so that a repeated symbol does not wait for its own last count.
+    let mut tallies = crate::buffer::Buffer::<u32>::new(2 * CLASSES * 256);
+    tallies.fill(0);
+    let tallies = &mut tallies[..2 * CLASSES * 256];
+    for (at, (&symbol, &class)) in symbols.iter().zip(classes).enumerate() {
+        tallies[(usize::from(class) % CLASSES * 256 + usize::from(symbol)) * 2 + at % 2] += 1;
+    }
+    let mut groups: Vec<(usize, Counts, f64)> = Vec::new();
+    for tally in tallies.chunks_exact(2 * 256) {
+        let counts: Counts = std::array::from_fn(|symbol| tally[2 * symbol] + tally[2 * symbol + 1]);
+        if let Some(last) = groups.last_mut().filter(|_| counts == [0; ALPHABET]) {
+            last.0 += 1;
+            continue;
+        }
+        let mut group = (1, counts, cost(&counts));
+        while let Some(&(classes, before, bits)) = groups.last() {
+            let merged: Counts = std::array::from_fn(|symbol| before[symbol] + group.1[symbol]);
+            let together = cost(&merged);
+            if together > bits + group.2 {
+                break;
+            }
+            group = (classes + group.0, merged, together);
+            groups.pop();
+        }
+        groups.push(group);
+    }
+    groups.iter().map(|(classes, counts, _)| Table::fit(*classes, counts)).collect()
+}
+
+/// About how many bits the symbols and their table take.
+fn cost(counts: &Counts) -> f64 {
+    let information = |count: u32| f64::from(count) * f64::from(count).log2();
+    let used = counts.iter().filter(|&&count| count > 0);
+    let total = counts.iter().sum::<u32>().max(1);
+    used.fold(information(total) + 16.0, |bits, &count| bits - information(count) + 4.0)
+}
+
+pub(super) fn write(tables: &[Table]) -> Vec<u8> {
+    let mut bits = BitWriter::default();
+    for table in tables {
+        bits.put_small(table.classes as u32 - 1);
+        bits.put_small(table.weights.len() as u32 - 1);
+        let mut before = 0;
+        for &weight in &table.weights {
+            bits.put_small(zigzag(i64::from(weight) - std::mem::replace(&mut before, weight.into())) as u32);
+        }
+    }
+    bits.finish()
+}
+
+/// The tables at the start of `bytes`, and what follows them.
+pub(super) fn read(bytes: &[u8]) -> Result<(Vec<Table>, &[u8])> {
+    let (mut bits, mut tables, mut covered) = (BitReader::new(bytes), Vec::new(), 0);
+    while covered < CLASSES {
+        let (classes, used) = (bits.take_small() as usize + 1, bits.take_small() as usize + 1);
+        covered += classes;
+        expect(covered <= CLASSES && used <= ALPHABET, "the size of a frequency table")?;
+        let (mut weights, mut weight) = (Vec::new(), 0);
+        for _ in 0..used {
+            weight += unzigzag(bits.take_small().into());
+            expect((0..=MAX_WEIGHT.into()).contains(&weight), "a symbol's weight")?;
+            weights.push(weight as u32);
+        }
+        expect(weight > 0, "a frequency table ends in an unused symbol")?;
+        tables.push(Table { classes, weights });
+    }
+    Ok((tables, bits.finish()?))
+}

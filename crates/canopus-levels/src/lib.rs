@@ -1,0 +1,25 @@
+//! Nested levels of a field, and the codecs of their deltas.
+//!
+//! A tile of a field is [`Decimated`] into a base and the values that each finer level adds. Those
+//! are [encoded](Decimated::encode) as one segment for each level and precision layer, and
+//! [`decode`] turns the segments down to any level back into values within the bound.
+//!
+//! The other Canopus crates share this one's interface. Programs use `canopus-store` or
+//! `canopus-jobs`. `docs/format.md` specifies the bytes.
+
+mod bits;
+mod buffer;
+mod codec;
+mod coding;
+mod decimated;
+mod entropy;
+mod grid;
+mod hierarchy;
+mod sample;
+#[doc(hidden)]
+pub mod wire;
+
+pub use coding::{Bounds, Codec, Coding, MAX_LAYERS, MAX_LEVELS, Precision};
+pub use decimated::{CodedTile, Decimated, decode};
+pub use grid::{MAX_TILE_VALUES, level_region, tile_shape};
+pub use hierarchy::Geometry;
