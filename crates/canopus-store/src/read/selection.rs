@@ -1,0 +1,71 @@
+//! What a reader asks for.
+
+use std::ops::Range;
+
+use smart_core::{Region, Result, require};
+
+/// A level, a tolerance and a region, in any combination. By default: all, as exact as it is stored.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Selection {
+    pub(super) level: usize,
+    tolerance: Option<f64>,
+    region: Option<Vec<Range<usize>>>,
+}
+
+impl Selection {
+    /// The whole field, at full resolution and the finest precision.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Every 2^`level`-th sample of a grid, or the mesh with about 1/2^`level` of the vertices.
+    #[must_use]
+    pub fn level(mut self, level: usize) -> Self {
+        self.level = level;
+        self
+    }
+
+    /// The fewest layers whose absolute error is at most `tolerance`.
+    #[must_use]
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// The level's samples inside these full-resolution indices, one range for each axis.
+    #[must_use]
+    pub fn region(mut self, ranges: &[Range<usize>]) -> Self {
+        self.region = Some(ranges.to_vec());
+        self
+    }
+
+    /// How many of the layers with these `bounds` are needed.
+    pub(super) fn layers(&self, bounds: &[f64]) -> Result<usize> {
+        let Some(tolerance) = self.tolerance else { return Ok(bounds.len()) };
+        let finest = bounds[bounds.len() - 1];
+        require!(tolerance >= 0.0, "a tolerance is a number from 0 up, not {tolerance}");
+        require!(
+            tolerance >= finest,
+            "the tolerance {tolerance} is finer than the store holds, which is {finest}"
+        );
+        Ok(bounds.iter().take_while(|&&bound| bound > tolerance).count() + 1)
+    }
+
+    /// The selected part of `whole`, at full resolution.
+    pub(super) fn within(&self, whole: &Region) -> Result<Region> {
+        let Some(ranges) = &self.region else { return Ok(*whole) };
+        let shape = whole.shape();
+        require!(
+            ranges.len() == shape.len(),
+            "the region has {} axes, and the field's shape is {shape:?}",
+            ranges.len()
+        );
+        for (axis, Range { start, end }) in ranges.iter().enumerate() {
+            require!(
+                start <= end && *end <= shape[axis],
+                "the region's {start}:{end} is not within axis {axis} of the shape {shape:?}"
+            );
+        }
+        Ok(whole.map(|axis, _| ranges[axis].clone()))
+    }
+}
