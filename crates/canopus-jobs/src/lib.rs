@@ -1,0 +1,66 @@
+//! The built-in jobs: the nine analytics of the Smart paper, and refactoring.
+//!
+//! Each is a [`Job`](smart_core::Job) like any that a user writes, and overrides
+//! [`reduce_run`](smart_core::Job::reduce_run) with a vector kernel. All leave missing values out.
+//!
+//! ```
+//! use canopus_jobs::Histogram;
+//! use smart_core::{Field, Piece, Scheduler, Settings, Task, comm::OneProcess};
+//!
+//! let values = [0.1f32, 0.2, 0.7, 3.0];
+//! let mut scheduler = Scheduler::new(&OneProcess, &Settings::default())?;
+//! let field = scheduler.share(Field::new("a", &[4]).piece(Piece::new(&values, &[4])))?;
+//! let mut task = Task::new(Histogram::new(2, (0.0, 1.0))?);
+//! scheduler.run(&mut task, &field.records())?;
+//! let counted = task.job().result(task.map());
+//! assert_eq!((counted.counts, counted.above), (vec![2, 1], 1));
+//! # Ok::<(), smart_core::Error>(())
+//! ```
+
+mod bins;
+mod extremes;
+mod grid_aggregation;
+mod histogram;
+mod kernel_density;
+mod kmeans;
+mod kmeans_seeding;
+mod lanes;
+mod logistic_regression;
+mod mutual_information;
+mod nearest;
+mod refactor;
+mod stats;
+mod window;
+
+pub use canopus_levels::{Bounds, Codec};
+pub use extremes::Extremes;
+pub use grid_aggregation::GridAggregation;
+pub use histogram::{Counted, Histogram};
+pub use kernel_density::{Density, KernelDensity};
+pub use kmeans::{Clustering, KMeans};
+pub use kmeans_seeding::KMeansSeeding;
+pub use logistic_regression::{LogisticRegression, Model};
+pub use mutual_information::MutualInformation;
+pub use refactor::{Decimation, Delta, Refactored, Refactoring, TileLevels};
+pub use stats::{Stats, Summary};
+pub use window::{MovingAverage, MovingMedian, SavitzkyGolay};
+
+/// The most iterations of an iterative job.
+const MAX_ITERATIONS: usize = 1_000_000;
+
+fn check_iterations(iterations: usize) -> smart_core::Result<()> {
+    smart_core::require!(
+        (1..=MAX_ITERATIONS).contains(&iterations),
+        "iterations must be from 1 to {MAX_ITERATIONS}, not {iterations}"
+    );
+    Ok(())
+}
+
+fn require_width(records: &smart_core::Records, width: usize) -> smart_core::Result<()> {
+    smart_core::require!(
+        records.width() == width,
+        "this job takes records of {width} values, not {}",
+        records.width()
+    );
+    Ok(())
+}

@@ -1,0 +1,8 @@
+//! Refactoring and the store together, as a user meets them.
+
+mod bounds;
+mod damage;
+mod reading;
+mod support;
+mod tiers;
+mod writing;
