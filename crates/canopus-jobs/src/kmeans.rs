@@ -13,10 +13,10 @@ const MAX_CENTROIDS: usize = 1 << 16;
 const MAX_COORDINATES: usize = 1 << 24;
 
 /// Lloyd's steps from given centroids. A tie goes to the first, and an empty cluster stays put.
-///
-/// Run again, it goes on from the centroids that it reached.
 #[derive(Clone, Debug)]
 pub struct KMeans {
+    /// Where each run starts, unless it goes on from the last.
+    init: Option<Vec<f64>>,
     centroids: Vec<f64>,
     width: usize,
     iterations: usize,
@@ -64,7 +64,13 @@ impl KMeans {
             width > 0 && centroids.iter().all(is_sound),
             "init: centroids must be lists of finite numbers, all of one length"
         );
-        Ok(Self { centroids: centroids.concat(), width, iterations, done: 0 })
+        Ok(Self { init: Some(centroids.concat()), centroids: centroids.concat(), width, iterations, done: 0 })
+    }
+
+    /// Makes each run start from the centroids of the one before, to follow clusters through time.
+    #[must_use]
+    pub fn keep_going(self) -> Self {
+        Self { init: None, ..self }
     }
 
     /// Reads the result from the job's combination map.
@@ -128,6 +134,7 @@ impl Job for KMeans {
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
         self.done = 0;
+        self.init.iter().for_each(|init| self.centroids.clone_from(init));
         require!(
             records.width() == self.width,
             "the centroids have {} values, and the records {}",
@@ -159,7 +166,8 @@ impl Job for KMeans {
 
     fn post_combine(&mut self, map: &mut CombinationMap<Cluster>) -> Result<Flow> {
         for (centroid, (_, cluster)) in self.centroids.chunks_mut(self.width).zip(map.iter()) {
-            if cluster.size > 0 {
+            // A sum that overflowed would put the centroid out of every record's reach for good.
+            if cluster.size > 0 && cluster.sum.iter().all(|sum| sum.is_finite()) {
                 centroid
                     .iter_mut()
                     .zip(&cluster.sum)

@@ -43,7 +43,7 @@ pub mod simd;
 
 pub use element::{DType, Element, Number};
 pub use error::{Error, ErrorKind, Result};
-pub use field::{Array, Attributes, Field, OwnedField, Piece, SharedField, Vertices};
+pub use field::{Array, Attributes, Field, Piece, SharedField, Snapshot, Vertices};
 pub use guard::guarded;
 pub use job::{Flow, Job, Key, Traversal};
 pub use map::CombinationMap;

@@ -144,6 +144,16 @@ impl Region {
         })
     }
 
+    /// If `inner` holds the value at row-major `offset` of this box: its offset in `inner`, and how many
+    /// values its row has there from it on.
+    pub fn locate(&self, offset: usize, inner: &Self) -> Option<(usize, usize)> {
+        const LAST: usize = MAX_AXES - 1;
+        let position = self.position(offset);
+        inner
+            .contains(position)
+            .then(|| (inner.offset(position), inner.start[LAST] + inner.shape[LAST] - position[LAST]))
+    }
+
     pub(crate) fn unused(&self) -> usize {
         MAX_AXES - self.axes
     }

@@ -38,7 +38,8 @@ fn hostile<T: Element>(random: &mut SmallRng, count: usize, fill: T) -> Vec<T> {
 fn round_trip<T: Element + Into<Number>>(comm: &dyn Communicator, folder: &Path, seed: u64) {
     let mut random = seeded(seed);
     let axes = random.random_range(1..=4);
-    let longest = if seed.is_multiple_of(23) { [600_000, 1100, 100, 30] } else { [3000, 70, 20, 9] }[axes - 1];
+    let longest =
+        if seed.is_multiple_of(23) { [600_000, 1100, 100, 30] } else { [3000, 70, 20, 9] }[axes - 1];
     let shape: Vec<usize> = (0..axes)
         .map(|_| random.random_range(if seed.is_multiple_of(23) { longest / 2 } else { 1 }..=longest))
         .collect();

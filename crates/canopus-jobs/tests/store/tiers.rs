@@ -124,14 +124,17 @@ fn migration_moves_everything_or_nothing() {
     let store = wavy_store(&path, &SHAPE, 5, &how(), &tiers(top, &[("fast", Some(3000)), ("slow", None)]));
     let (before, total) = (files_in(top), bytes_in(&top.join("fast")) + bytes_in(&top.join("slow")));
     assert!(
-        migrate(&path, &tiers(top, &[("small", Some(total - 1))])).unwrap_err().to_string().contains("full")
+        migrate(&path, &tiers(top, &[("small", Some(total - 1))]), |_, _| ())
+            .unwrap_err()
+            .to_string()
+            .contains("full")
     );
     assert_eq!(files_in(top), before);
 
-    assert_eq!(migrate(&path, &tiers(top, &[("archive", Some(total))])), Ok(total));
+    assert_eq!(migrate(&path, &tiers(top, &[("archive", Some(total))]), |_, _| ()), Ok(total));
     assert_eq!((bytes_in(&top.join("fast")), bytes_in(&top.join("slow"))), (0, 0));
     std::os::unix::fs::symlink(top.join("archive"), top.join("alias")).unwrap();
-    assert_eq!(migrate(&path, &tiers(top, &[("alias", None)])), Ok(0));
-    assert_eq!(migrate(&path, &[]), Ok(total));
+    assert_eq!(migrate(&path, &tiers(top, &[("alias", None)]), |_, _| ()), Ok(0));
+    assert_eq!(migrate(&path, &[], |_, _| ()), Ok(total));
     assert_reads(&store, 5, 0);
 }

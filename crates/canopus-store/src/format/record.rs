@@ -152,7 +152,9 @@ impl Record {
             4 => Self::Restart(bytes.varint()?),
             5 => Self::Move { part: bytes.varint()?, folder: bytes.up_to(usize::MAX)? },
             other => {
-                return Err(malformed(&format!("a record of kind {other}, which this release does not know")));
+                return Err(malformed(&format!(
+                    "a record of kind {other}, which this release does not know"
+                )));
             }
         };
         expect(bytes.0.is_empty(), "a record is too long").map(|()| record)

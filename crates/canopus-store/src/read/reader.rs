@@ -109,6 +109,7 @@ impl StoredField {
     pub fn selected(&self, selection: &Selection) -> Result<Region> {
         let (level, levels) = (selection.level, self.levels());
         require!(level <= levels, "there is no level {level}: the coarsest is {levels}");
+        selection.layers(self.bounds())?;
         Ok(level_region(&selection.within(&self.info().whole)?, level))
     }
 

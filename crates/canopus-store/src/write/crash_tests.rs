@@ -207,12 +207,12 @@ fn all_steps_survive_any_fault_in_migration() {
             Writer::open_on(disk.clone(), &OneProcess, &top.join("s"), Existing::Refuse, &tiers(top))?;
         (0..3).try_for_each(|step| write_step(&mut writer, &OneProcess, step, step))?;
         drop(writer);
-        Ok(migrate_on(disk, &top.join("s"), &targets(top)).unwrap_or(0))
+        Ok(migrate_on(disk, &top.join("s"), &targets(top), |_, _| ()).unwrap_or(0))
     };
     with_every_fault(scenario, |top, written| {
         if written.is_ok() {
             assert_eq!(sound_steps(top), [(0, 0), (1, 1), (2, 2)]);
-            migrate_on(quick_disk(), &top.join("s"), &targets(top)).unwrap();
+            migrate_on(quick_disk(), &top.join("s"), &targets(top), |_, _| ()).unwrap();
             assert_eq!(fs::read_dir(top.join("slow")).unwrap().count(), 0);
             assert_writing_goes_on(top, sound_steps(top));
         }

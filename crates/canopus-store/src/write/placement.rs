@@ -10,6 +10,8 @@ use super::ledger::{Ledger, unmounted};
 use crate::format::catalog::{Catalog, Part};
 use crate::format::record::Record;
 
+pub(super) const MOST_IN_A_COMMIT: usize = 64;
+
 /// What a folder holds.
 #[derive(Clone, Default)]
 struct Shelf {
@@ -118,7 +120,6 @@ pub(super) struct Move {
 
 /// Copy, sync, commit, delete. Moves between the same two folders share a commit.
 pub(super) fn carry_out(ledger: &mut Ledger, moves: &[Move]) -> Result<()> {
-    const MOST_IN_A_COMMIT: usize = 256;
     for batch in moves
         .chunk_by(|a, b| (a.from, a.to) == (b.from, b.to))
         .flat_map(|alike| alike.chunks(MOST_IN_A_COMMIT))

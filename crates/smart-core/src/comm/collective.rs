@@ -23,18 +23,18 @@ pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 
 /// What a group of consecutive ranks has come to.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Verdict<T> {
+enum Verdict<T> {
     Value(T),
     Failed { error: Error, rank: usize, everywhere: bool },
 }
 
 impl<T> Verdict<T> {
-    pub(crate) fn new(local: Result<T>, rank: usize) -> Self {
+    fn new(local: Result<T>, rank: usize) -> Self {
         local.map_or_else(|error| Self::Failed { error, rank, everywhere: true }, Self::Value)
     }
 
     /// Joins the verdict of the next higher ranks to this one. `here` is the rank that does so.
-    pub(crate) fn join(self, higher: Self, here: usize, merge: impl FnOnce(T, T) -> Result<T>) -> Self {
+    fn join(self, higher: Self, here: usize, merge: impl FnOnce(T, T) -> Result<T>) -> Self {
         let (error, rank, everywhere) = match (self, higher) {
             (Self::Value(a), Self::Value(b)) => match guarded(|| merge(a, b)) {
                 Ok(merged) => return Self::Value(merged),
@@ -54,7 +54,7 @@ impl<T> Verdict<T> {
         Self::Failed { error, rank, everywhere }
     }
 
-    pub(crate) fn into_result(self) -> Result<T> {
+    fn into_result(self) -> Result<T> {
         match self {
             Self::Value(value) => Ok(value),
             Self::Failed { error, everywhere: true, .. } => Err(error),
@@ -95,6 +95,27 @@ impl dyn Communicator + '_ {
         }
         self.exchange(&self.children().map(|child| (child, &bytes[..])).collect::<Vec<_>>(), &[])?;
         Verdict::from_bytes(&bytes, rank).into_result()
+    }
+
+    /// Several of [`Self::all_reduce`] in one collective. Each fails on its own; `merge` is told which it has.
+    pub fn all_reduce_each<T: Serialize + DeserializeOwned>(
+        &self,
+        locals: Vec<Result<T>>,
+        merge: impl Fn(usize, T, T) -> Result<T>,
+    ) -> Result<Vec<Result<T>>> {
+        let rank = self.rank();
+        let verdicts: Vec<_> = locals.into_iter().map(|local| Verdict::new(local, rank)).collect();
+        let verdicts = self.all_reduce(Ok(verdicts), |lower, higher| {
+            crate::require!(
+                lower.len() == higher.len(),
+                "ranks disagree on the number of jobs: {} or {}",
+                lower.len(),
+                higher.len()
+            );
+            let pairs = lower.into_iter().zip(higher).enumerate();
+            Ok(pairs.map(|(at, (lower, higher))| lower.join(higher, rank, |a, b| merge(at, a, b))).collect())
+        })?;
+        Ok(verdicts.into_iter().map(Verdict::into_result).collect())
     }
 
     /// Keeps this rank's value if every rank has one.

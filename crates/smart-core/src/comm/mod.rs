@@ -7,7 +7,7 @@ mod mpi;
 mod mpi_world;
 mod threads;
 
-pub(crate) use self::collective::{Verdict, decode, encode};
+pub(crate) use self::collective::{decode, encode};
 pub use self::threads::Threads;
 #[cfg(feature = "mpi")]
 pub use self::{mpi::Mpi, mpi_world::MpiWorld};

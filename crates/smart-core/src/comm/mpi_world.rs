@@ -21,13 +21,6 @@ impl MpiWorld {
         Ok(Self { universe: Some(universe) })
     }
 
-    /// Whether an MPI launcher, such as `mpirun` or `srun`, started this process.
-    pub fn is_launched() -> bool {
-        ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PALS_RANKID"]
-            .iter()
-            .any(|name| std::env::var_os(name).is_some())
-    }
-
     /// A duplicate of `MPI_COMM_WORLD`. Collective.
     pub fn communicator(&self) -> Result<Mpi> {
         Mpi::world()

@@ -123,15 +123,15 @@ impl fmt::Debug for Array {
 
 /// A packed copy of this rank's pieces of a field, which outlives the simulation's step.
 #[derive(Clone, Debug)]
-pub struct OwnedField {
-    header: Header,
+pub(crate) struct OwnedField {
+    pub(super) header: Header,
     dtype: Option<DType>,
     pieces: Vec<(Array, Option<Vertices>)>,
 }
 
 impl OwnedField {
     /// Copies `field` without its ghost cells, reusing the memory of `spare`.
-    pub fn copy_of(field: &Field, spare: Option<Self>) -> Result<Self> {
+    pub(crate) fn copy_of(field: &Field, spare: Option<Self>) -> Result<Self> {
         let (dtype, views) = field.views()?;
         Self::from_views(field.header.clone(), dtype, &views, spare)
     }
@@ -152,8 +152,11 @@ impl OwnedField {
         Ok(Self { header, dtype, pieces: views.iter().map(copy).collect::<Result<_>>()? })
     }
 
-    /// Lends the copy.
-    pub fn lend(&self) -> Field<'_> {
+    pub(super) fn views(&self) -> Vec<View<'_>> {
+        self.pieces.iter().map(|(array, vertices)| array.view().numbered(vertices.clone())).collect()
+    }
+
+    pub(crate) fn lend(&self) -> Field<'_> {
         let pieces = self.pieces.iter().map(|(array, vertices)| match vertices {
             Some(vertices) => Piece::from_bytes(array.bytes(), array.dtype, array.shape()).vertices(vertices),
             None => array.piece(),

@@ -11,10 +11,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::array::{Array, OwnedField};
+pub use self::array::Array;
+pub(crate) use self::array::OwnedField;
 pub(crate) use self::layout::Layouts;
 pub use self::piece::Piece;
-pub use self::shared::SharedField;
+pub use self::shared::{SharedField, Snapshot};
 pub use self::vertices::Vertices;
 pub(crate) use self::view::{Lattice, View};
 use crate::{DType, Element, Error, Number, Region, Result, require};
@@ -47,6 +48,23 @@ impl Attributes {
         listed.unwrap_or_else(|| {
             self.origin.get(axis).unwrap_or(&0.0) + index as f64 * self.spacing.get(axis).unwrap_or(&1.0)
         })
+    }
+
+    /// The attributes of a field made of every `step`-th value, of which it holds those of `region`.
+    #[must_use]
+    pub fn sampled(&self, region: &Region, step: usize) -> Self {
+        let axes = || 0..region.axes();
+        let listed = |(axis, all): (usize, &Vec<f64>)| {
+            region.range(axis).filter_map(|index| all.get(index * step).copied()).collect()
+        };
+        let mut sampled =
+            Self { coordinates: self.coordinates.iter().enumerate().map(listed).collect(), ..self.clone() };
+        if step > 1 || region.start().iter().any(|&start| start > 0) {
+            sampled.origin = axes().map(|axis| self.position(axis, region.start()[axis] * step)).collect();
+            sampled.spacing =
+                axes().map(|axis| self.spacing.get(axis).unwrap_or(&1.0) * step as f64).collect();
+        }
+        sampled
     }
 
     /// The fill values that `T` can hold.

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Vertices, View};
+use super::{Array, Vertices, View};
 use crate::region::padded;
 use crate::{DType, Element, Region, Result, require};
 
@@ -115,6 +115,16 @@ impl<'a> Piece<'a> {
     pub fn vertices(mut self, vertices: &Vertices) -> Self {
         self.vertices = Some(vertices.clone());
         self
+    }
+
+    /// A packed copy of the piece's own values.
+    pub fn to_array(&self) -> Result<Array> {
+        let view = self.view()?;
+        if view.region.is_empty() {
+            Array::zeros(self.dtype, view.region)
+        } else {
+            Array::copy_of(&view, view.region, None)
+        }
     }
 
     pub(crate) fn dtype(&self) -> DType {

@@ -53,7 +53,8 @@ impl SharedField<'_> {
     /// Whether every rank holds the same regions of both fields.
     pub fn is_cut_like(&self, other: &SharedField) -> bool {
         let (ours, theirs) = (&self.layout, &other.layout);
-        (ours.whole, ours.numbered, &ours.pieces) == (theirs.whole, theirs.numbered, &theirs.pieces)
+        Arc::ptr_eq(ours, theirs)
+            || (ours.whole, ours.numbered, &ours.pieces) == (theirs.whole, theirs.numbered, &theirs.pieces)
     }
 
     /// The field's values as records of one value each.
@@ -61,8 +62,28 @@ impl SharedField<'_> {
         Records::single(self)
     }
 
-    /// Copies this rank's pieces, reusing the memory of `spare`.
-    pub fn to_owned(&self, spare: Option<OwnedField>) -> Result<OwnedField> {
-        OwnedField::from_views(self.header.clone(), Some(self.dtype()), &self.views, spare)
+    /// Copies this rank's pieces, to read them at a later step. Reuses the memory of `spare`.
+    pub fn snapshot(&self, spare: Option<Snapshot>) -> Result<Snapshot> {
+        let copy =
+            OwnedField::from_views(self.header.clone(), None, &self.views, spare.map(|spare| spare.copy))?;
+        Ok(Snapshot { copy, layout: self.layout.clone() })
+    }
+}
+
+/// A copy of a [`SharedField`]. If all ranks keep one, they can read it without sharing it again.
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    copy: OwnedField,
+    layout: Arc<Layout>,
+}
+
+impl Snapshot {
+    /// Lends the copy.
+    pub fn lend(&self) -> SharedField<'_> {
+        SharedField {
+            header: self.copy.header.clone(),
+            layout: self.layout.clone(),
+            views: self.copy.views(),
+        }
     }
 }

@@ -61,6 +61,13 @@ impl<'a> View<'a> {
         self
     }
 
+    /// The same values with the numbers of `vertices`, none of which may be a ghost.
+    pub(super) fn numbered(mut self, vertices: Option<Vertices>) -> Self {
+        self.vertices = vertices;
+        assert!(self.scattered().is_none());
+        self
+    }
+
     /// The values of `part` as they lie, if they are aligned `T`s in row-major order with no gap.
     pub(crate) fn slice<T: Element>(&self, part: &Region) -> Option<&'a [T]> {
         let packed = part.strides().map(|stride| (stride * size_of::<T>()) as isize);

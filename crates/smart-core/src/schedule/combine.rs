@@ -8,29 +8,8 @@ use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use super::task::{Erased, Partial};
-use crate::comm::{Communicator, Verdict, decode, encode};
+use crate::comm::{Communicator, decode, encode};
 use crate::{Region, Result, SharedField, guarded, require};
-
-/// Merges a value for each task across the ranks, in one collective.
-fn reduce_each<T: Serialize + DeserializeOwned>(
-    comm: &dyn Communicator,
-    locals: Vec<Result<T>>,
-    merge: impl Fn(usize, T, T) -> Result<T>,
-) -> Result<Vec<Result<T>>> {
-    let rank = comm.rank();
-    let verdicts: Vec<_> = locals.into_iter().map(|local| Verdict::new(local, rank)).collect();
-    let verdicts = comm.all_reduce(Ok(verdicts), |lower, higher| {
-        require!(
-            lower.len() == higher.len(),
-            "ranks disagree on the number of jobs: {} or {}",
-            lower.len(),
-            higher.len()
-        );
-        let pairs = lower.into_iter().zip(higher).enumerate();
-        Ok(pairs.map(|(task, (lower, higher))| lower.join(higher, rank, |a, b| merge(task, a, b))).collect())
-    })?;
-    Ok(verdicts.into_iter().map(Verdict::into_result).collect())
-}
 
 /// For each task, the value that all ranks have, or the error of the first that has none.
 pub(super) fn agree_on_each<T: Serialize + DeserializeOwned + PartialEq + Debug>(
@@ -38,7 +17,7 @@ pub(super) fn agree_on_each<T: Serialize + DeserializeOwned + PartialEq + Debug>
     locals: Vec<Result<T>>,
     what: &str,
 ) -> Result<Vec<Result<T>>> {
-    reduce_each(comm, locals, |_, a, b| {
+    comm.all_reduce_each(locals, |_, a, b| {
         require!(a == b, "ranks disagree on {what}: {a:?} or {b:?}");
         Ok(a)
     })
@@ -58,7 +37,7 @@ pub(super) fn globally(
         guarded(|| task.pack(partial.as_mut().map_err(|error| error.clone())?, None).map(ByteBuf::from))
     };
     let messages =
-        reduce_each(comm, tasks.iter().zip(&mut partials).map(pack).collect(), |index, lower, higher| {
+        comm.all_reduce_each(tasks.iter().zip(&mut partials).map(pack).collect(), |index, lower, higher| {
             let task = tasks[index];
             task.pack(&mut task.merge(task.unpack(&lower)?, task.unpack(&higher)?)?, None).map(ByteBuf::from)
         })?;

@@ -1,6 +1,6 @@
 //! How fields are read as records.
 
-use crate::{Region, Result, SharedField, require};
+use crate::{Error, Region, Result, SharedField, require};
 
 const MAX_WIDTH: usize = 1 << 16;
 
@@ -39,16 +39,15 @@ impl<'a> Records<'a> {
             "a record has 1 to {MAX_WIDTH} fields, not {}",
             fields.len()
         );
-        for other in &fields[1..] {
-            let (a, b) = (fields[0], other);
-            let names = format_args!("fields \"{}\" and \"{}\"", a.name(), b.name()).to_string();
-            require!(
-                a.whole() == b.whole(),
-                "{names} have different shapes, {:?} and {:?}",
-                a.whole().shape(),
-                b.whole().shape()
-            );
-            require!(a.is_cut_like(b), "{names} are cut into different pieces");
+        if let Some(other) = fields[1..].iter().find(|other| !fields[0].is_cut_like(other)) {
+            let (a, b) = (fields[0].whole(), other.whole());
+            let how =
+                if a == b { "pieces".into() } else { format!("shapes, {:?} and {:?}", a.shape(), b.shape()) };
+            return Err(Error::usage(format!(
+                "fields \"{}\" and \"{}\" have different {how}",
+                fields[0].name(),
+                other.name()
+            )));
         }
         Ok(Self { fields: fields.to_vec(), consecutive: 1, only: None })
     }

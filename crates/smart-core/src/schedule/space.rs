@@ -2,12 +2,14 @@
 
 use std::collections::VecDeque;
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 
 use super::Settings;
 use crate::comm::Communicator;
-use crate::{Error, ErrorKind, Field, OwnedField, Result, guarded, require};
+use crate::field::OwnedField;
+use crate::{Error, ErrorKind, Field, Result, guarded, require};
 
 const MAX_CELLS: usize = 1024;
 
@@ -22,12 +24,14 @@ pub enum WhenFull {
     Skip,
 }
 
-/// What one feed came to. It is the same on every rank.
+/// What one feed came to. But for the wait, it is the same on every rank.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Fed<R> {
     /// Whether the step was dropped.
     pub dropped: bool,
+    /// How long this rank waited for a free cell.
+    pub waited: Duration,
     /// The outcomes, oldest first, of the steps that have now finished on all ranks.
     pub finished: Vec<Result<R>>,
 }
@@ -107,14 +111,16 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
     }
 
     /// Copies `fields` into the buffer and returns. If they are wrong on any rank, nothing is fed.
-    pub fn feed(&mut self, tag: T, fields: Result<&[Field]>) -> Result<Fed<R>> {
+    pub fn feed(&mut self, tag: T, fields: &[Field]) -> Result<Fed<R>> {
+        let mut waited = Duration::ZERO;
         let copied = guarded(|| {
-            let fields = fields?;
             // A step with nothing to copy needs no cell, and so is never dropped.
             if fields.is_empty() {
                 return Ok(Some(Cell::new()));
             }
+            let began = Instant::now();
             let Some(mut spares) = self.take_cell().map(Vec::into_iter) else { return Ok(None) };
+            waited = began.elapsed();
             let copies: Result<Cell> =
                 fields.iter().map(|field| OwnedField::copy_of(field, spares.next())).collect();
             self.unused_cells += usize::from(copies.is_err());
@@ -131,18 +137,13 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
         let (dropped, finished) = agreed?;
         self.steps.as_ref().map(|steps| steps.send((tag, cell)));
         self.unreported = self.unreported + 1 - finished;
-        Ok(Fed { dropped, finished: self.finished_here.drain(..finished).collect() })
+        Ok(Fed { dropped, waited, finished: self.finished_here.drain(..finished).collect() })
     }
 
     /// Waits for the oldest step whose outcome has not been returned yet, if there is one.
     pub fn wait(&mut self) -> Option<Result<R>> {
         self.unreported = self.unreported.checked_sub(1)?;
         self.finished_here.pop_front().or_else(|| self.outcomes.recv().ok())
-    }
-
-    /// The communicator of the simulation's side, for collectives between feeds.
-    pub fn communicator(&self) -> &dyn Communicator {
-        &*self.comm
     }
 
     fn take_cell(&mut self) -> Option<Cell> {

@@ -28,11 +28,12 @@ pub(super) fn sort(comm: &dyn Communicator, field: &SharedField, width: usize) -
     let mut last_found = 0;
     // The rank that holds the value at `offset`, and how many values from there on its row holds.
     let mut holder = |offset: usize| {
-        let (pieces, at) = (&field.layout.pieces, whole.position(offset));
-        last_found =
-            (last_found..pieces.len()).chain(0..last_found).find(|&i| pieces[i].1.contains(at)).unwrap_or(0);
-        let (rank, region) = pieces[last_found];
-        (rank, region.range(region.axes() - 1).end - at[at.len() - 1])
+        let pieces = &field.layout.pieces;
+        let mut nearest_first = (last_found..pieces.len()).chain(0..last_found);
+        let found = nearest_first.find_map(|piece| Some((piece, whole.locate(offset, &pieces[piece].1)?.1)));
+        let count;
+        (last_found, count) = found.expect("the pieces cover the field");
+        (pieces[last_found].0, count)
     };
     let mut sorted = Sorted::default();
     let mut outgoing = BTreeMap::<usize, Vec<Fragment>>::new();

@@ -1,0 +1,8 @@
+//! The files that scientists have: NumPy, raw binary, NetCDF, HDF5 and VTK, in and out.
+//!
+//! This crate serves the `canopus` command and the pipeline, and has no interface for other programs.
+#![doc(hidden)]
+
+#[cfg(feature = "files")]
+pub mod read;
+pub mod write;

@@ -1,0 +1,5 @@
+//! Writing arrays to files.
+
+mod npy;
+
+pub use self::npy::NpyWriter;

@@ -1,0 +1,111 @@
+//! Opening a pipeline with jobs of one's own, or with settings that override its file.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use smart_core::comm::Communicator;
+use smart_core::{CombinationMap, Job, Result, guarded, require};
+
+use crate::file::{self, Plan};
+use crate::kinds::{Kinds, Work};
+use crate::{Options, Pipeline};
+
+/// Opens a [`Pipeline`]. All ranks must set it up alike.
+#[derive(Default)]
+pub struct Builder {
+    kinds: Kinds,
+    output: Option<PathBuf>,
+    threads: Option<usize>,
+    overwrite: bool,
+    skips_absent: bool,
+}
+
+impl Builder {
+    /// Lets pipeline files use `kind`, which may replace a built-in one.
+    ///
+    /// `build` makes the job from its table; the pipeline reads `name`, `field`, `fields`, `record`,
+    /// `every` and `when` itself. The job lives for the whole run, and is set up again at each step.
+    /// `report` turns its combination map into the step's result.
+    #[must_use]
+    pub fn register<J: Job + 'static, R: Serialize>(
+        mut self,
+        kind: &str,
+        build: impl Fn(&mut Options) -> Result<J> + 'static,
+        report: impl Fn(&J, &CombinationMap<J::Object>) -> R + Clone + Send + 'static,
+    ) -> Self {
+        self.kinds.register(kind, build, report);
+        self
+    }
+
+    /// Overrides `output` of `[run]`.
+    #[must_use]
+    pub fn output(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.output = Some(folder.into());
+        self
+    }
+
+    /// Overrides `threads` of `[run]`.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// With `true`, acts as if `[run]` had `overwrite = true`.
+    #[must_use]
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    /// With `true`, a job whose field is not lent in a step sits that step out. By default the step fails.
+    #[must_use]
+    pub fn skip_absent_fields(mut self, skip: bool) -> Self {
+        self.skips_absent = skip;
+        self
+    }
+
+    /// Opens the pipeline file at `path`, which rank 0 reads. Collective.
+    pub fn open(self, path: impl AsRef<Path>, comm: &dyn Communicator) -> Result<Pipeline> {
+        let (path, comm) = (path.as_ref(), comm.duplicate()?);
+        require_alike(&*comm, path.display().to_string(), "the pipeline file")?;
+        let text = comm.from_root(|| file::read_text(path))?;
+        self.start(&text, &path.display().to_string(), comm)
+    }
+
+    /// Opens the pipeline whose file would hold `text`. Collective.
+    pub fn open_text(self, text: &str, comm: &dyn Communicator) -> Result<Pipeline> {
+        let comm = comm.duplicate()?;
+        require_alike(&*comm, text.into(), "the pipeline")?;
+        self.start(text, "pipeline", comm)
+    }
+
+    /// The fields that the pipeline file at `path` reads, and the stores that it writes. Nothing is started.
+    #[doc(hidden)]
+    pub fn inspect(&self, path: &Path) -> Result<(Vec<String>, Vec<PathBuf>)> {
+        let plan = Plan::parse(&file::read_text(path)?, &path.display().to_string(), &self.kinds)?;
+        let stores = plan.jobs.iter().filter_map(|job| {
+            if let Work::Refactor(work) = &job.work { Some(work.store.clone()) } else { None }
+        });
+        Ok((
+            plan.jobs.iter().flat_map(|job| job.spec.lent_fields()).map(String::from).collect(),
+            stores.collect(),
+        ))
+    }
+
+    fn start(self, text: &str, source: &str, comm: Box<dyn Communicator>) -> Result<Pipeline> {
+        let mut plan = comm.agree(guarded(|| Plan::parse(text, source, &self.kinds)))?;
+        plan.output = self.output.unwrap_or(plan.output);
+        plan.settings.threads = self.threads.or(plan.settings.threads);
+        plan.overwrite |= self.overwrite;
+        guarded(|| Pipeline::start(plan, comm, self.skips_absent))
+    }
+}
+
+fn require_alike(comm: &dyn Communicator, ours: String, what: &str) -> Result<()> {
+    let agreed = comm.all_reduce(Ok((comm.rank(), ours)), |(rank, a), (other, b)| {
+        require!(a == b, "ranks {rank} and {other} disagree on {what}: {a:?} or {b:?}");
+        Ok((rank, a))
+    });
+    agreed.map(drop)
+}
