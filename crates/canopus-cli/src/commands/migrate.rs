@@ -1,0 +1,34 @@
+//! `canopus migrate`.
+
+use std::path::PathBuf;
+
+use canopus_store::Tier;
+use clap::Args;
+use serde_json::json;
+use smart_core::Result;
+
+use crate::context::{Context, Said, size};
+
+/// Move a store's data onto a new list of tiers
+#[derive(Args)]
+pub struct Migrate {
+    /// The store's folder
+    store: PathBuf,
+    /// A folder for the data, with what the store may use there; fastest first
+    #[arg(long, value_name = "DIR[:SIZE]", required_unless_present = "no_tiers")]
+    tier: Vec<Tier>,
+    /// Move all data into the store's own folder, so that it can be copied as one
+    #[arg(long, conflicts_with = "tier")]
+    no_tiers: bool,
+}
+
+impl Migrate {
+    pub fn run(&self, context: &Context) -> Result<Said> {
+        let progress = context.progress("migrate", 0);
+        let moved = canopus_store::migrate(&self.store, &self.tier, |done, total| {
+            progress.set_length(total);
+            progress.set_position(done);
+        })?;
+        Ok(Said::new(format!("moved {}", size(moved)), json!({ "bytes_moved": moved })))
+    }
+}
