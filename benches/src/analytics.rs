@@ -1,0 +1,144 @@
+//! The nine analytics against their C baselines, on the same memory in the same process.
+
+use std::sync::Mutex;
+
+use canopus_jobs::*;
+use libloading::Library;
+use serde_json::json;
+use smart_core::{CombinationMap, Error, Job, Records, Result, Scheduler, Task};
+
+use crate::timing::{Bench, median};
+
+const RANGE: (f64, f64) = (-4.0, 4.0);
+const WINDOW: usize = 25;
+
+struct Contest<'a> {
+    bench: &'a Bench<'a>,
+    scheduler: &'a Scheduler,
+    baselines: Library,
+    values: &'a [f64],
+}
+
+impl Contest<'_> {
+    /// `out` must have room for the baseline's answer.
+    fn baseline(&self, name: &str, out: &mut [f64]) -> Result<()> {
+        // SAFETY: every baseline has this signature, reads `n` values, and writes at most as many.
+        unsafe {
+            let function =
+                self.baselines.get::<unsafe extern "C" fn(*const f64, isize, *mut f64)>(name.as_bytes());
+            function.map_err(|cause| Error::usage(cause.to_string()))?(
+                self.values.as_ptr(),
+                self.values.len() as isize,
+                out.as_mut_ptr(),
+            );
+        }
+        Ok(())
+    }
+
+    fn race<J: Job>(&self, name: &str, task: &mut Task<J>, records: &Records) -> Result<Vec<f64>> {
+        let mut theirs = vec![0.0; self.values.len()];
+        self.bench.compare(
+            name,
+            self.values.len(),
+            &mut || self.scheduler.run(task, records),
+            &mut || self.baseline(name, &mut theirs),
+        )?;
+        Ok(theirs)
+    }
+
+    fn reduction<J: Job>(
+        &self,
+        name: &str,
+        job: J,
+        records: &Records,
+        tolerance: f64,
+        read: fn(&J, &CombinationMap<J::Object>) -> Vec<f64>,
+    ) -> Result<()> {
+        if !self.bench.wants(name) {
+            return Ok(());
+        }
+        let mut task = Task::new(job);
+        let theirs = self.race(name, &mut task, records)?;
+        let ours = read(task.job(), task.map());
+        self.bench.require_same(name, &ours, &theirs[..ours.len()], tolerance)
+    }
+
+    /// Both sides fill an array in memory, with one output for every `cell` values.
+    fn array<J: Job<Output = f64>>(&self, name: &str, job: J, records: &Records, cell: usize) -> Result<()> {
+        if !self.bench.wants(name) {
+            return Ok(());
+        }
+        let count = self.values.len() / cell;
+        let (ours, first) = (Mutex::new(vec![0.0; count]), self.bench.comm.rank() * count);
+        let mut task = Task::new(job).emit_to(|emitted| {
+            let mut ours = ours.lock().expect("no thread panics");
+            emitted.stretches().for_each(|(key, values)| {
+                ours[key as usize - first..][..values.len()].copy_from_slice(values)
+            });
+            Ok(())
+        });
+        let theirs = self.race(name, &mut task, records)?;
+        self.bench.require_same(name, &ours.lock().expect("no thread panics"), &theirs[..count], 1e-11)
+    }
+}
+
+pub fn run(bench: &Bench) -> Result<()> {
+    let (values, mut scheduler, path) = (bench.noise(), bench.scheduler()?, &bench.arguments.baselines);
+    let (first_half, second_half) = values.split_at(values.len() / 2);
+    let fields = scheduler.share_all(&[
+        bench.field("all", &values),
+        bench.field("x", first_half),
+        bench.field("y", second_half),
+    ])?;
+    // SAFETY: the library is the project's own, and loading it runs none of its code.
+    let baselines = unsafe { Library::new(path) }.map_err(|cause| Error::io("load", path, cause))?;
+    // Unloading would take OpenMP's code away from under its threads.
+    let contest =
+        std::mem::ManuallyDrop::new(Contest { bench, scheduler: &scheduler, baselines, values: &values });
+    let all = &fields[0].records();
+
+    let mut out = vec![0.0; values.len()];
+    for name in ["read_memory", "copy_memory"] {
+        let seconds = (0..=bench.arguments.repeats)
+            .map(|_| bench.seconds(&mut || contest.baseline(name, &mut out)))
+            .collect::<Result<_>>()?;
+        bench.report(name, json!({ "theirs_ns": median(seconds) * 1e9 / values.len() as f64 }));
+    }
+    drop(out);
+    contest.reduction("histogram", Histogram::new(1200, RANGE)?, all, 1e-4, |job, map| {
+        job.result(map).counts.iter().map(|&n| n as f64).collect()
+    })?;
+    let pairs = Records::across(&[&fields[1], &fields[2]])?;
+    contest.reduction(
+        "mutual_information",
+        MutualInformation::new(100, [RANGE; 2])?,
+        &pairs,
+        1e-4,
+        |job, map| Vec::from_iter(job.result(map)),
+    )?;
+    contest.reduction("kernel_density", KernelDensity::new(200, RANGE, 0.12)?, all, 1e-3, |job, map| {
+        job.result(map).density
+    })?;
+    for (name, width) in [("kmeans_4", 4), ("kmeans_64", 64)] {
+        let init: Vec<Vec<f64>> =
+            bench.comm.from_root(|| Ok(values.chunks(width).take(8).map(<[f64]>::to_vec).collect()))?;
+        let records = Records::consecutive(&fields[0], width)?;
+        contest.reduction(name, KMeans::new(&init, 10)?, &records, 1e-9, |job, map| {
+            job.result(map).centroids.concat()
+        })?;
+    }
+    contest.reduction(
+        "logistic_regression",
+        LogisticRegression::new(10, 0.5)?,
+        &Records::consecutive(&fields[0], 16)?,
+        1e-9,
+        |job, map| {
+            let model = job.result(map);
+            model.weights.into_iter().chain([model.intercept]).chain(model.loss).collect()
+        },
+    )?;
+    contest.array("grid_aggregation", GridAggregation::new(&[1000])?, all, 1000)?;
+    contest.array("moving_average", MovingAverage::new(WINDOW, 0)?, all, 1)?;
+    contest.array("moving_median", MovingMedian::new(WINDOW, 0)?, all, 1)?;
+    contest.array("savitzky_golay", SavitzkyGolay::new(WINDOW, 2, 0)?, all, 1)
+}
