@@ -1,11 +1,10 @@
 //! Counts of values in equal bins.
 
-use fearless_simd::{f64x8, prelude::*};
 use serde::Serialize;
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
 use crate::bins::{Bins, tally};
-use crate::lanes::LANES;
+use crate::lanes::{LANES, load};
 
 const MAX_BINS: usize = 1 << 22;
 
@@ -84,7 +83,7 @@ impl Job for Histogram {
         let ((vectors, rest), counts) = (run.values().as_chunks::<LANES>(), reducer.objects());
         vectorized!(simd => {
             let bins = Bins::in_lanes(simd, &self.bins);
-            tally(counts, vectors, #[inline(always)] |vector| bins.slots(f64x8::load_array_ref(simd, vector)));
+            tally(counts, vectors, #[inline(always)] |vector| bins.slots(load(simd, vector)));
         });
         rest.iter().for_each(|&value| counts[self.bins.slot(value)] += 1);
         Ok(())

@@ -9,7 +9,7 @@ use fearless_simd::{f64x4, f64x8, prelude::*};
 use serde::Serialize;
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized};
 
-use crate::lanes::{LANES, sum_present, whole};
+use crate::lanes::{LANES, load, total, whole};
 
 const MAX_POINTS: usize = 1 << 20;
 /// The term left out is `(z u)⁴/24` with `|u| <= 1/64`: below 1e-3 of the kernel up to 25 bandwidths.
@@ -157,27 +157,30 @@ impl Job for KernelDensity {
         let Some(cells) = self.cells else { return reducer.reduce_records(self, run) };
         let ((vectors, rest), sums) = (run.values().as_chunks::<LANES>(), reducer.objects());
         vectorized!(simd => {
-            sums[cells][0] += sum_present(simd, vectors.as_flattened()).1;
-            let (one, nowhere) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, cells as f64 + 1.0));
-            let (mut keys, mut powers) = ([[0; LANES]; 8], [[0.0; 4 * LANES]; 8]);
-            for vectors in vectors.chunks(keys.len()) {
-                for ((keys, powers), vector) in keys.iter_mut().zip(&mut powers).zip(vectors) {
-                    let place = (f64x8::load_array_ref(simd, vector) - self.low) * (CELLS_PER_BANDWIDTH / self.bandwidth) + REACH * CELLS_PER_BANDWIDTH;
-                    let cell = place.round_ties_even();
-                    let (has_cell, u) = (cell.simd_ge(0.0) & cell.simd_lt(cells as f64), (place - cell) * (1.0 / CELLS_PER_BANDWIDTH));
-                    *keys = whole(has_cell.select(cell, nowhere));
-                    let (even, odd) = (one.interleave(u * u), u.interleave(u * u * u));
-                    let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
-                    for (slots, vector) in powers.as_chunks_mut::<LANES>().0.iter_mut().zip([a, b, c, d]) {
-                        vector.store_array(slots);
-                    }
-                }
-                for (&key, powers) in keys[..vectors.len()].as_flattened().iter().zip(powers.as_flattened().as_chunks::<4>().0) {
-                    let sums = &mut sums[key as u32 as usize];
-                    (f64x4::load_array_ref(simd, sums) + f64x4::load_array_ref(simd, powers)).store_array(sums);
-                }
-            }
-        });
+                   let mut count = f64x8::splat(simd, 0.0);
+                   let (one, nowhere) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, cells as f64 + 1.0));
+                   let (mut keys, mut powers) = ([[0; LANES]; 8], [[0.0; 4 * LANES]; 8]);
+                   for vectors in vectors.chunks(keys.len()) {
+                       for ((keys, powers), vector) in keys.iter_mut().zip(&mut powers).zip(vectors) {
+                           let values = load(simd, vector);
+        count = values.is_finite().select(count + 1.0, count);
+                           let place = (values - self.low) * (CELLS_PER_BANDWIDTH / self.bandwidth) + REACH * CELLS_PER_BANDWIDTH;
+                           let cell = place.round_ties_even();
+                           let (has_cell, u) = (cell.simd_ge(0.0) & cell.simd_lt(cells as f64), (place - cell) * (1.0 / CELLS_PER_BANDWIDTH));
+                           *keys = whole(has_cell.select(cell, nowhere));
+                           let (even, odd) = (one.interleave(u * u), u.interleave(u * u * u));
+                           let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
+                           for (slots, vector) in powers.as_chunks_mut::<LANES>().0.iter_mut().zip([a, b, c, d]) {
+                               vector.store_array(slots);
+                           }
+                       }
+                       for (&key, powers) in keys[..vectors.len()].as_flattened().iter().zip(powers.as_flattened().as_chunks::<4>().0) {
+                           let sums = &mut sums[key as u32 as usize];
+                           (f64x4::load_array_ref(simd, sums) + f64x4::load_array_ref(simd, powers)).store_array(sums);
+                       }
+                   }
+                   sums[cells][0] += total(count);
+               });
         let done = run.values().len() - rest.len();
         (done..run.values().len()).try_for_each(|number| reducer.reduce_record(self, run.record(number)))
     }

@@ -1,6 +1,6 @@
 //! k-means clustering by Lloyd's steps.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{f64x4, f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
 use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
@@ -121,7 +121,11 @@ fn add<S: Simd>(simd: S, sum: &mut [f64], record: &[f64]) {
     for (sum, vector) in sums.iter_mut().zip(vectors) {
         (f64x8::load_array_ref(simd, sum) + f64x8::load_array_ref(simd, vector)).store_array(sum);
     }
-    last_sums.iter_mut().zip(rest).for_each(|(sum, value)| *sum += value);
+    if let (Some(sum), Some(rest)) = (last_sums.first_chunk_mut(), rest.first_chunk()) {
+        (f64x4::load_array_ref(simd, sum) + f64x4::load_array_ref(simd, rest)).store_array(sum);
+    }
+    let done = rest.len() / 4 * 4;
+    last_sums[done..].iter_mut().zip(&rest[done..]).for_each(|(sum, value)| *sum += value);
 }
 
 impl Job for KMeans {

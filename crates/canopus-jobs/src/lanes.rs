@@ -1,16 +1,24 @@
 //! What the vector kernels share. They all have eight lanes, so sums round alike on every processor.
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
+use smart_core::simd::fetch_ahead;
 use smart_core::{Job, Reducer, Result, Run};
 
 pub(crate) const LANES: usize = 8;
+
+/// The first eight of `values`, which are being streamed through.
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, values: &[f64]) -> f64x8<S> {
+    fetch_ahead(&values[..LANES]);
+    f64x8::from_slice(simd, &values[..LANES])
+}
 
 /// Calls `each` with every eight of `values`. The last is filled up with `pad`.
 #[inline(always)]
 pub(crate) fn for_each_vector<S: Simd>(simd: S, values: &[f64], pad: f64, mut each: impl FnMut(f64x8<S>)) {
     let (vectors, rest) = values.as_chunks::<LANES>();
     for vector in vectors {
-        each(f64x8::load_array_ref(simd, vector));
+        each(load(simd, vector));
     }
     if !rest.is_empty() {
         each(f64x8::from_fn(simd, |lane| rest.get(lane).copied().unwrap_or(pad)));
@@ -106,7 +114,7 @@ pub(crate) fn reduce_left_out<J: Job>(
 pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x8<S>]) {
     macro_rules! at {
         ($start:expr) => {
-            f64x8::from_slice(simd, &values[$start..][..LANES])
+            load(simd, &values[$start..])
         };
     }
     match columns {

@@ -1,10 +1,10 @@
 //! How much two fields say about each other, from their joint histogram.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
 use crate::bins::{Bins, tally};
-use crate::lanes::LANES;
+use crate::lanes::{LANES, load};
 
 const MAX_BINS: usize = 2048;
 
@@ -78,7 +78,7 @@ impl Job for MutualInformation {
         vectorized!(simd => {
             let [rows, columns] = [Bins::in_lanes(simd, &self.bins[0]), Bins::in_lanes(simd, &self.bins[1])];
             tally(counts, groups, #[inline(always)] |group| {
-                let (a, b) = f64x8::from_slice(simd, &group[..LANES]).deinterleave(f64x8::from_slice(simd, &group[LANES..]));
+                let (a, b) = load(simd, group).deinterleave(load(simd, &group[LANES..]));
                 rows.slots(a) * self.side() as f64 + columns.slots(b)
             });
         });

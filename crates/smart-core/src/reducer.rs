@@ -2,11 +2,14 @@
 
 use crate::map::Objects;
 use crate::run::Place;
+use crate::simd::fetch_ahead;
 use crate::{CombinationMap, Error, Job, Key, Record, Region, Result, Run};
 
 /// Outputs that have left a reduction map, as stretches of consecutive keys.
 pub struct Emitted<T> {
+    /// Past `used` lie old outputs, which spare a kernel's next ones from being zeroed first.
     outputs: Vec<T>,
+    used: usize,
     stretches: Vec<(Key, usize)>,
 }
 
@@ -23,6 +26,7 @@ impl<T> Emitted<T> {
 
     /// Takes each key and its output.
     pub fn drain(&mut self) -> impl Iterator<Item = (Key, T)> {
+        self.outputs.truncate(std::mem::take(&mut self.used));
         self.stretches
             .drain(..)
             .flat_map(|(first, count)| first..first + count as Key)
@@ -30,15 +34,19 @@ impl<T> Emitted<T> {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.outputs.is_empty()
+        self.used == 0
     }
 
     pub(crate) fn clear(&mut self) {
-        self.outputs.clear();
+        if std::mem::needs_drop::<T>() {
+            self.outputs.clear();
+        }
+        self.used = 0;
         self.stretches.clear();
     }
 
     fn note(&mut self, first: Key, count: usize) {
+        self.used += count;
         match self.stretches.last_mut() {
             Some((start, length)) if start.checked_add(*length as Key) == Some(first) => *length += count,
             _ => self.stretches.push((first, count)),
@@ -46,6 +54,7 @@ impl<T> Emitted<T> {
     }
 
     fn push(&mut self, key: Key, output: T) {
+        self.outputs.truncate(self.used);
         self.note(key, 1);
         self.outputs.push(output);
     }
@@ -53,7 +62,7 @@ impl<T> Emitted<T> {
 
 impl<T> Default for Emitted<T> {
     fn default() -> Self {
-        Self { outputs: Vec::new(), stretches: Vec::new() }
+        Self { outputs: Vec::new(), used: 0, stretches: Vec::new() }
     }
 }
 
@@ -111,15 +120,15 @@ impl<J: Job> Reducer<J> {
     }
 
     /// Emits an output for each index of `part`, keyed by its row-major offset in `whole`, and returns
-    /// them for the kernel to fill in.
+    /// them for the kernel to overwrite, every one.
     pub fn emit_region(&mut self, whole: &Region, part: &Region) -> &mut [J::Output]
     where
         J::Output: Clone + Default,
     {
-        whole.stretches(part).for_each(|keys| self.emitted.note(keys.start as Key, keys.len()));
-        let start = self.emitted.outputs.len();
-        self.emitted.outputs.resize(start + part.len(), J::Output::default());
-        &mut self.emitted.outputs[start..]
+        let emitted = &mut self.emitted;
+        whole.stretches(part).for_each(|keys| emitted.note(keys.start as Key, keys.len()));
+        emitted.outputs.resize(emitted.outputs.len().max(emitted.used), J::Output::default());
+        &mut emitted.outputs[emitted.used - part.len()..emitted.used]
     }
 
     /// Reduces `run` record by record: what [`Job::reduce_run`] does unless it is overridden.
@@ -198,6 +207,7 @@ fn reduce_dense<'a, J: Job>(
 ) -> Result<()> {
     let (count, mut failure) = (objects.len(), None);
     for record in records.filter(|record| J::SEES_MISSING || record.is_present()) {
+        fetch_ahead(record.values);
         let mut stray = None;
         job.keys(record, |key| {
             let Some(object) = objects.get_mut(key as usize) else { return stray = Some(key) };

@@ -81,3 +81,22 @@ macro_rules! vectorized {
         })
     };
 }
+
+/// Asks for the memory some way past `values`, which a kernel that streams through them reads soon.
+///
+/// Processors stop fetching ahead at each page's end, so without this a kernel waits there, and its time
+/// is that of reading plus that of computing.
+#[inline(always)]
+pub fn fetch_ahead(values: &[f64]) {
+    const DISTANCE: usize = 512;
+    for line in (0..values.len()).step_by(8) {
+        let address = values.as_ptr().wrapping_add(line + DISTANCE);
+        // SAFETY: a prefetch is a hint, which is harmless at any address.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = address;
+    }
+}

@@ -2,6 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
+use smart_core::simd::fetch_ahead;
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vectorized};
 
 use super::{Lines, MAX_WINDOW, sized, with_scratch};
@@ -120,6 +121,7 @@ fn add_up<S: Simd>(
     let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
     let done = blocks.len() * BLOCK;
     for (at, block) in (0..).step_by(BLOCK).zip(blocks) {
+        fetch_ahead(&source[at + (terms - 1) * step..][..BLOCK]);
         let mut sums = [zero; BLOCK / LANES];
         for values in before.into_iter().chain((0..terms).map(|term| &source[term * step..])) {
             for (sum, vector) in sums.iter_mut().zip(values[at..][..BLOCK].as_chunks::<LANES>().0) {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
+use smart_core::simd::fetch_ahead;
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, require, vectorized};
 
 use super::Lines;
@@ -115,6 +116,7 @@ fn convolve_blocks<S: Simd, const N: usize>(
     out: &mut [f64],
 ) -> usize {
     for (at, block) in (0..).step_by(N * LANES).zip(out.chunks_exact_mut(N * LANES)) {
+        fetch_ahead(&values[at + (weights.len() - 1) * stride..][..N * LANES]);
         let mut sums = [f64x8::splat(simd, 0.0); N];
         for (term, &weight) in weights.iter().enumerate() {
             for (sum, vector) in

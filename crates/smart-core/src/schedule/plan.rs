@@ -8,7 +8,7 @@ use super::{Records, halo, straddle};
 use crate::comm::Communicator;
 use crate::field::{Lattice, View};
 use crate::run::Place;
-use crate::{Array, Region, Result, Run, SharedField, Traversal, require};
+use crate::{Array, Region, Result, Run, SharedField, Traversal, require, vectorized};
 
 /// Enough splits to keep many threads busy, and few enough that merging their maps costs little.
 const MAX_SPLITS: usize = 512;
@@ -201,15 +201,19 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// The values of `part` where they lie, if they need no conversion.
     fn in_place(&self, piece: usize, part: &Region) -> Option<&'a [f64]> {
-        let plain = self.records.fields.len() == 1 && self.field().attributes().fills.is_empty();
-        self.field().views[piece].slice(part).filter(|_| plain)
+        plain(self.records.field(), piece, part).filter(|_| self.records.fields.len() == 1)
     }
 
     fn gather<'s>(&self, piece: usize, part: &Region, scratch: &'s mut Scratch) -> &'s [f64] {
         let width = self.records.fields.len();
         let values = scratch.values(part.len() * width);
+        if let [a, b] = self.records.fields[..]
+            && let (Some(a), Some(b)) = (plain(a, piece, part), plain(b, piece, part))
+        {
+            vectorized!(_ => interleave(a, b, values));
+            return values;
+        }
         for (member, field) in self.records.fields.iter().enumerate() {
             let to = Lattice::within(part, part).interleaved(member, width);
             field.views[piece].read_values(part, field.attributes(), values, to);
@@ -328,6 +332,18 @@ impl<'a> Plan<'a> {
             margins.iter().for_each(|margin| read(&margin.view()));
         }
         values
+    }
+}
+
+/// The values of `part` where they lie, if they need no conversion.
+fn plain<'a>(field: &SharedField<'a>, piece: usize, part: &Region) -> Option<&'a [f64]> {
+    field.views[piece].slice(part).filter(|_| field.attributes().fills.is_empty())
+}
+
+#[inline(always)]
+fn interleave(a: &[f64], b: &[f64], pairs: &mut [f64]) {
+    for ((pair, &a), &b) in pairs.as_chunks_mut().0.iter_mut().zip(a).zip(b) {
+        *pair = [a, b];
     }
 }
 
