@@ -18,6 +18,7 @@
 //! ```
 
 mod bins;
+mod blobs;
 mod extremes;
 mod grid_aggregation;
 mod histogram;
@@ -26,13 +27,17 @@ mod kmeans;
 mod kmeans_seeding;
 mod lanes;
 mod logistic_regression;
+mod mesh;
 mod mutual_information;
 mod nearest;
 mod refactor;
 mod stats;
 mod window;
 
-pub use canopus_levels::{Bounds, Codec};
+pub use blobs::{Blob, Blobs, Detector};
+#[doc(hidden)]
+pub use blobs::{Canvas, Plane, StoredImage};
+pub use canopus_levels::{Bounds, Codec, Collapse, MeshPiece, TriangleMesh};
 pub use extremes::Extremes;
 pub use grid_aggregation::GridAggregation;
 pub use histogram::{Counted, Histogram};
@@ -40,6 +45,7 @@ pub use kernel_density::{Density, KernelDensity};
 pub use kmeans::{Clustering, KMeans};
 pub use kmeans_seeding::KMeansSeeding;
 pub use logistic_regression::{LogisticRegression, Model};
+pub use mesh::{Mesh, MeshDecimation, MeshLevel};
 pub use mutual_information::MutualInformation;
 pub use refactor::{Decimation, Delta, Refactored, Refactoring, TileLevels};
 pub use stats::{Stats, Summary};

@@ -46,6 +46,13 @@ pub struct CodedTile {
     pub segments: Vec<Vec<Vec<u8>>>,
 }
 
+impl CodedTile {
+    /// A tile without values.
+    pub fn empty(region: Region, coding: &Coding) -> Self {
+        Self { region, segments: vec![vec![Vec::new(); coding.layers.len()]; coding.levels + 1] }
+    }
+}
+
 impl Decimated {
     /// Takes apart `tile`, whose values lie on `geometry`.
     pub fn new(tile: &Array, geometry: &Geometry, coding: &Coding) -> Result<Self> {
@@ -80,6 +87,15 @@ impl Decimated {
                 let packed = order.iter().rev().fold(0, |packed, &axis| packed << 2 | axis as u8);
                 (Hierarchy::Grid(GridChain::new(*region, coding.levels, &order)), vec![packed])
             }
+            Geometry::Mesh(chain) => {
+                let count = chain.numbers(0).len();
+                require!(
+                    count == values.len() && count > 0,
+                    "{} values do not fit a tile of {count} vertices",
+                    values.len()
+                );
+                (Hierarchy::Mesh(chain.clone()), Vec::new())
+            }
         };
         let mut parts = Vec::new();
         let mut rest: Option<Buffer<T>> = None;
@@ -106,7 +122,7 @@ impl Decimated {
             for (number, _) in self.hierarchy.passes().iter().enumerate().take_while(|(_, pass)| pass.level >= level) {
                 known = codec::joined(&self.hierarchy, number, &known, &parts[number]);
             }
-            Sample::to_array(&known, self.coding.dtype, self.hierarchy.region(level))
+            Sample::to_array(&known, self.coding.dtype, self.hierarchy.region(level)?)
         })
     }
 
@@ -148,8 +164,9 @@ pub fn decode<'a>(
             expect((0..region.axes()).all(|axis| order.contains(&axis)), "the order of axes")?;
             Hierarchy::Grid(GridChain::new(*region, coding.levels, &order))
         }
+        Geometry::Mesh(chain) => Hierarchy::Mesh(chain.clone()),
     };
-    expect(hierarchy.passes()[0].level == top, "a tile's coarsest level")?;
+    expect(hierarchy.passes().first().is_some_and(|pass| pass.level == top), "a tile's coarsest level")?;
     let segment = |level, layer| if (level, layer) == (top, 0) { first.0 } else { segment(level, layer) };
     match coding.dtype {
         DType::F32 => codec::decode::<f32>(&hierarchy, coding, level, layers, &segment),

@@ -1,7 +1,11 @@
 //! What grids and meshes have in common: a chain of passes, each of which adds values to those known.
 
-use smart_core::Region;
+use std::sync::Arc;
 
+use smart_core::{Region, Result};
+
+use crate::MeshChain;
+use crate::buffer::Buffer;
 use crate::grid::GridChain;
 use crate::sample::Sample;
 
@@ -11,6 +15,8 @@ use crate::sample::Sample;
 pub enum Geometry {
     /// A box of a grid, in full-resolution indices.
     Grid(Region),
+    /// Vertices of a mesh, in the chain's order.
+    Mesh(Arc<MeshChain>),
 }
 
 /// One step from coarse to fine.
@@ -33,39 +39,49 @@ impl Pass {
 /// The passes of one tile, from its first value to full resolution.
 pub(crate) enum Hierarchy {
     Grid(GridChain),
+    Mesh(Arc<MeshChain>),
 }
 
 impl Hierarchy {
     pub(crate) fn passes(&self) -> &[Pass] {
         match self {
             Self::Grid(chain) => &chain.passes,
+            Self::Mesh(chain) => &chain.passes,
         }
     }
 
     /// The indices of the values that are known at `level`.
-    pub(crate) fn region(&self, level: usize) -> Region {
+    pub(crate) fn region(&self, level: usize) -> Result<Region> {
         match self {
-            Self::Grid(chain) => crate::level_region(&chain.region, level),
+            Self::Grid(chain) => Ok(crate::level_region(&chain.region, level)),
+            Self::Mesh(chain) => Region::whole(&[chain.numbers(level).len()]),
         }
     }
 
     /// For each new value of `pass`, its linear prediction and what a smoother one adds to that.
+    /// Returns how rough the field is there, unless the bend itself says so.
     pub(crate) fn predict<T: Sample>(
         &self,
         pass: usize,
         known: &[T],
         linear: &mut [T::Real],
         bend: &mut [T::Real],
-    ) {
+    ) -> Option<Buffer<T::Real>> {
         match self {
             Self::Grid(chain) => chain.splits[pass].predict(known, linear, bend),
+            Self::Mesh(chain) => return Some(chain.predict(known, linear, bend)),
         }
+        None
     }
 
     /// Takes the values that are known after `pass` apart.
     pub(crate) fn split<T: Sample>(&self, pass: usize, all: &[T], known: &mut [T], new: &mut [T]) {
         match self {
             Self::Grid(chain) => chain.splits[pass].split(all, known, new),
+            Self::Mesh(_) => {
+                known.copy_from_slice(&all[..known.len()]);
+                new.copy_from_slice(&all[known.len()..]);
+            }
         }
     }
 
@@ -73,6 +89,10 @@ impl Hierarchy {
     pub(crate) fn join<T: Sample>(&self, pass: usize, known: &[T], new: &[T], all: &mut [T]) {
         match self {
             Self::Grid(chain) => chain.splits[pass].join(known, new, all),
+            Self::Mesh(_) => {
+                all[..known.len()].copy_from_slice(known);
+                all[known.len()..].copy_from_slice(new);
+            }
         }
     }
 }

@@ -15,6 +15,7 @@ mod decimated;
 mod entropy;
 mod grid;
 mod hierarchy;
+mod mesh;
 mod sample;
 #[doc(hidden)]
 pub mod wire;
@@ -23,3 +24,7 @@ pub use coding::{Bounds, Codec, Coding, MAX_LAYERS, MAX_LEVELS, Precision};
 pub use decimated::{CodedTile, Decimated, decode};
 pub use grid::{MAX_TILE_VALUES, level_region, tile_shape};
 pub use hierarchy::Geometry;
+pub use mesh::{
+    Collapse, Extent, MeshChain, MeshPiece, MeshTile, MeshTiles, Point, Simplified, TriangleMesh,
+    read_points, read_triangles, twice_area,
+};

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use smart_core::comm::Communicator;
 use smart_core::{CombinationMap, Job, Result, guarded, require};
 
@@ -18,6 +18,15 @@ pub struct Builder {
     threads: Option<usize>,
     overwrite: bool,
     skips_absent: bool,
+}
+
+/// The fields that a pipeline reads, the stores that it writes, and whether any job uses a mesh.
+#[doc(hidden)]
+#[derive(Default, Serialize, Deserialize)]
+pub struct Needs {
+    pub fields: Vec<String>,
+    pub stores: Vec<PathBuf>,
+    pub meshes: bool,
 }
 
 impl Builder {
@@ -80,17 +89,21 @@ impl Builder {
         self.start(text, "pipeline", comm)
     }
 
-    /// The fields that the pipeline file at `path` reads, and the stores that it writes. Nothing is started.
+    /// What the pipeline file at `path` needs. Nothing is started.
     #[doc(hidden)]
-    pub fn inspect(&self, path: &Path) -> Result<(Vec<String>, Vec<PathBuf>)> {
-        let plan = Plan::parse(&file::read_text(path)?, &path.display().to_string(), &self.kinds)?;
-        let stores = plan.jobs.iter().filter_map(|job| {
-            if let Work::Refactor(work) = &job.work { Some(work.store.clone()) } else { None }
-        });
-        Ok((
-            plan.jobs.iter().flat_map(|job| job.spec.lent_fields()).map(String::from).collect(),
-            stores.collect(),
-        ))
+    pub fn inspect(&self, path: &Path) -> Result<Needs> {
+        let (plan, mut needs) = (
+            Plan::parse(&file::read_text(path)?, &path.display().to_string(), &self.kinds)?,
+            Needs::default(),
+        );
+        for job in &plan.jobs {
+            needs.fields.extend(job.spec.lent_fields().map(String::from));
+            needs.meshes |= matches!(job.work, Work::Refactor(_) | Work::Blobs(_));
+            if let Work::Refactor(work) = &job.work {
+                needs.stores.push(work.store.clone());
+            }
+        }
+        Ok(needs)
     }
 
     fn start(self, text: &str, source: &str, comm: Box<dyn Communicator>) -> Result<Pipeline> {
@@ -102,7 +115,7 @@ impl Builder {
     }
 }
 
-fn require_alike(comm: &dyn Communicator, ours: String, what: &str) -> Result<()> {
+pub(crate) fn require_alike(comm: &dyn Communicator, ours: String, what: &str) -> Result<()> {
     let agreed = comm.all_reduce(Ok((comm.rank(), ours)), |(rank, a), (other, b)| {
         require!(a == b, "ranks {rank} and {other} disagree on {what}: {a:?} or {b:?}");
         Ok((rank, a))

@@ -26,6 +26,7 @@ mod outcome;
 mod pipeline;
 
 pub use builder::Builder;
+pub use canopus_jobs::{MeshPiece, TriangleMesh};
 pub use costs::{Costs, JobCost};
 pub use file::Options;
 pub use outcome::Outcome;

@@ -3,12 +3,15 @@
 
 use std::collections::VecDeque;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
+use canopus_jobs::{Mesh, MeshPiece};
 use smart_core::comm::Communicator;
-use smart_core::{Error, Field, Result, SpaceSharing, guarded, require};
+use smart_core::{Error, Field, Result, SpaceSharing, Vertices, guarded, require};
 
-use crate::engine::{Engine, Finished, RunFile, Stamp};
+use crate::builder::require_alike;
+use crate::engine::{Engine, Finished, Meshes, RunFile, Stamp};
 use crate::file::{Plan, Spec, nearest};
 use crate::{Builder, Costs, JobCost, Outcome};
 
@@ -29,6 +32,7 @@ pub struct Pipeline {
     mode: Mode,
     specs: Vec<Spec>,
     skips_absent: bool,
+    meshes: Arc<Meshes>,
     /// The step that the run began with, even if that step failed.
     first: Option<u64>,
     last_given: Option<u64>,
@@ -75,12 +79,13 @@ impl Pipeline {
         };
         let (latest, remembered) =
             (vec![None; specs.len()], REMEMBERED_STEPS + buffer.map_or(0, |(cells, _)| cells));
-        let (first, last_given, recent, failures) = Default::default();
+        let (meshes, first, last_given, recent, failures) = Default::default();
         Ok(Self {
             comm,
             mode,
             specs,
             skips_absent,
+            meshes,
             first,
             last_given,
             recent,
@@ -92,13 +97,33 @@ impl Pipeline {
         })
     }
 
+    /// Takes this rank's piece of the mesh called `name`, in place of any earlier one of that name.
+    ///
+    /// Fields then name the mesh by [`Field::on_mesh`], and their piece has the returned
+    /// [`vertices`](crate::Piece::vertices). Their shape is the number of vertices over all ranks.
+    pub fn mesh(&mut self, name: &str, piece: MeshPiece) -> Result<Vertices> {
+        self.timed(|pipeline| {
+            require_alike(&*pipeline.comm, name.into(), "the mesh's name")?;
+            let mesh = Mesh::new(&*pipeline.comm, piece)
+                .map_err(|error| error.within(format_args!("mesh \"{name}\"")))?;
+            let vertices = mesh.vertices().clone();
+            Arc::make_mut(&mut pipeline.meshes).insert(name.into(), Arc::new(mesh));
+            Ok(vertices)
+        })
+    }
+
     /// Runs the jobs that are due at `step` on `fields`. Steps must increase within a run.
     ///
     /// In time sharing this returns when the results are written and the stores committed. In space
     /// sharing it returns when the fields are copied, with the error of any earlier step that has failed.
     pub fn step(&mut self, step: u64, time: f64, fields: &[Field]) -> Result<()> {
         self.timed(|pipeline| {
-            let stamp = Stamp { step, time, first: *pipeline.first.get_or_insert(step) };
+            let stamp = Stamp {
+                step,
+                time,
+                first: *pipeline.first.get_or_insert(step),
+                meshes: pipeline.meshes.clone(),
+            };
             let (wanted, began) = (pipeline.wanted(step, fields), Instant::now());
             let agreed =
                 pipeline.comm.all_reduce(wanted.as_ref().map(|_| step).map_err(Error::clone), |a, b| {

@@ -20,8 +20,8 @@ mod read;
 mod tier;
 mod write;
 
-pub use canopus_levels::Codec;
-pub use format::{FORMAT_VERSION, FieldInfo};
+pub use canopus_levels::{Codec, Extent, TriangleMesh};
+pub use format::{FORMAT_VERSION, FieldInfo, MeshInfo};
 pub use read::{Damage, Reader, Restored, Selection, Store, StoredField, TierUse, Verified};
 pub use smart_core::{Array, Attributes, DType, Error, ErrorKind, Region, Result};
 pub use tier::{Tier, parse_size};

@@ -1,6 +1,8 @@
 //! Decimation: a field taken apart into nested levels, tile by tile.
 
-use canopus_levels::{Coding, Decimated, Geometry, tile_shape};
+use std::sync::Arc;
+
+use canopus_levels::{Coding, Decimated, Geometry, MeshChain, tile_shape};
 use serde::{Deserialize, Serialize};
 use smart_core::{Array, DType, Error, Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal};
 
@@ -9,7 +11,11 @@ use smart_core::{Array, DType, Error, Job, Key, Record, Records, Reducer, Region
 pub struct Decimation {
     pub(super) coding: Coding,
     whole: Region,
+    pub(super) chains: Option<Chains>,
 }
+
+/// On a mesh: where each tile starts in the field, in order, and its passes.
+type Chains = Arc<[(usize, Arc<MeshChain>)]>;
 
 /// A tile in flight. It is complete on the rank that holds it, and so never travels.
 #[derive(Default, Serialize, Deserialize)]
@@ -41,7 +47,7 @@ impl Decimation {
     pub fn new(levels: usize) -> Result<Self> {
         let coding = Coding::new(DType::F64, levels, &[0.0]);
         coding.check()?;
-        Ok(Self { coding, whole: Region::whole(&[0])? })
+        Ok(Self { coding, whole: Region::whole(&[0])?, chains: None })
     }
 }
 
@@ -61,7 +67,12 @@ impl Job for Decimation {
     }
 
     fn traversal(&self) -> Traversal {
-        Traversal::Tiles(tile_shape(self.whole.shape()))
+        // The tiles of a mesh are given one by one, and must not be cut again.
+        Traversal::Tiles(if self.chains.is_some() {
+            vec![self.whole.len().max(1)]
+        } else {
+            tile_shape(self.whole.shape())
+        })
     }
 
     /// Tiles come whole and in the field's own type, since `f64` records would lose bits.
@@ -81,12 +92,12 @@ impl Job for Decimation {
         tile.values.is_some()
     }
 
-    fn convert(&self, _: Key, tile: Tile) -> Result<TileLevels> {
+    fn convert(&self, key: Key, tile: Tile) -> Result<TileLevels> {
         let tile = tile.values.ok_or_else(|| Error::job("a tile has no values"))?;
-        Ok(TileLevels {
-            region: tile.region(),
-            decimated: Decimated::new(&tile, &Geometry::Grid(tile.region()), &self.coding)?,
-        })
+        let geometry = self.chains.as_ref().map_or(Geometry::Grid(tile.region()), |chains| {
+            Geometry::Mesh(chains[chains.partition_point(|(start, _)| *start < key as usize)].1.clone())
+        });
+        Ok(TileLevels { region: tile.region(), decimated: Decimated::new(&tile, &geometry, &self.coding)? })
     }
 }
 

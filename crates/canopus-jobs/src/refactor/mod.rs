@@ -3,16 +3,17 @@
 mod decimation;
 mod delta;
 
+use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use canopus_levels::{Bounds, Codec, MAX_TILE_VALUES, tile_shape};
+use canopus_levels::{Bounds, Codec, CodedTile, MAX_TILE_VALUES, tile_shape};
 use canopus_store::{FieldInfo, Writer};
 use serde::Serialize;
-use smart_core::{Job, Region, Result, Scheduler, SharedField, Task};
+use smart_core::{Emitted, Job, Region, Result, Scheduler, SharedField, Task, require};
 
 pub use self::decimation::{Decimation, TileLevels};
 pub use self::delta::Delta;
-use crate::Extremes;
+use crate::{Extremes, Mesh};
 
 /// How much of a field a rank codes before it writes. This bounds the memory that refactoring takes.
 const ROUND_BYTES: usize = 8 << 20;
@@ -50,7 +51,7 @@ impl Refactoring {
         self.bounds.check().and(Decimation::new(self.levels).map(drop))
     }
 
-    /// Writes `field` into the step that `writer` has open. Collective.
+    /// Writes a grid's `field` into the step that `writer` has open. Collective.
     pub fn write(
         &self,
         scheduler: &Scheduler,
@@ -58,35 +59,108 @@ impl Refactoring {
         writer: &mut Writer,
     ) -> Result<Refactored> {
         self.check()?;
+        require!(
+            !field.is_numbered(),
+            "field \"{}\" is lent by vertex, and needs its mesh to be stored",
+            field.name()
+        );
+        // Every other value of an unstructured field is no coarser picture of it.
+        let levels = if field.attributes().is_unstructured() { 0 } else { self.levels };
+        let cell = tile_shape(field.whole().shape());
+        let regions: Vec<Region> = field.pieces().flat_map(|(piece, _)| piece.tiles(&cell)).collect();
+        self.write_tiles(
+            scheduler,
+            field,
+            Tiles { field, regions, decimation: Decimation::new(levels)?, mesh: None },
+            writer,
+        )
+    }
+
+    /// As [`Self::write`], for a field on the vertices of `mesh`. The store takes the mesh once.
+    pub fn write_on_mesh(
+        &self,
+        scheduler: &Scheduler,
+        field: &SharedField,
+        mesh: &Mesh,
+        writer: &mut Writer,
+    ) -> Result<Refactored> {
+        self.check()?;
+        let prepared = mesh.check_field(field).and_then(|()| mesh.hierarchy(self.levels));
+        let prepared = prepared.and_then(|hierarchy| Ok((field.reordered(&hierarchy.order)?, hierarchy)));
+        let (in_tile_order, hierarchy) = scheduler.communicator().agree(prepared)?;
+        let (mut regions, mut chains) = (Vec::new(), Vec::new());
+        let mut start = field.pieces().next().map_or(0, |(piece, _)| piece.start()[0]);
+        for tile in &hierarchy.tiles {
+            let end = start + tile.chain.numbers(0).len();
+            regions.push(field.whole().with_range(0, start..end));
+            chains.push((std::mem::replace(&mut start, end), tile.chain.clone()));
+        }
+        let mut decimation = Decimation::new(self.levels)?;
+        decimation.chains = Some(chains.into());
+        let mesh = Some(writer.write_mesh(&hierarchy)?);
+        self.write_tiles(scheduler, field, Tiles { field: &in_tile_order, regions, decimation, mesh }, writer)
+    }
+
+    fn write_tiles(
+        &self,
+        scheduler: &Scheduler,
+        field: &SharedField,
+        tiles: Tiles,
+        writer: &mut Writer,
+    ) -> Result<Refactored> {
         let mut extremes = Task::new(Extremes::default());
         scheduler.run(&mut extremes, &field.records())?;
         let range = extremes.job().result(extremes.map(), 0);
         let layers = self.bounds.layers(range.map_or((0.0, 0.0), |range| certain(range, field)));
-        let mut delta = Delta::new(Decimation::new(self.levels)?, self.codec, &layers)?;
+        let mut delta = Delta::new(tiles.decimation, self.codec, &layers)?;
         delta.set_up(&field.records())?;
 
         let (whole, size) = (field.whole(), field.dtype().size());
-        let cell = tile_shape(whole.shape());
-        let tiles: Vec<Region> = field.pieces().flat_map(|(piece, _)| piece.tiles(&cell)).collect();
         let batches =
-            batches(&tiles, Region::len, (ROUND_BYTES / size).max(2 * scheduler.threads() * MAX_TILE_VALUES));
+            batches(&tiles.regions, (ROUND_BYTES / size).max(2 * scheduler.threads() * MAX_TILE_VALUES));
         let rounds = scheduler.communicator().all_reduce(Ok(batches.len()), |a, b| Ok(a.max(b)))?;
         let info = FieldInfo::new(field.name(), field.dtype(), whole, field.attributes());
-        let bytes = writer.write_field(info, &delta.decimation.coding, range, rounds, |round| {
-            let coded = Mutex::new(Vec::new());
-            let mut task = Task::new(delta.clone()).emit_to(|emitted| {
-                coded.lock().unwrap_or_else(PoisonError::into_inner).extend(emitted.drain());
-                Ok(())
-            });
-            scheduler.run(&mut task, &field.records().only(batches.get(round).unwrap_or(&&[][..])))?;
-            drop(task);
-            let mut coded = coded.into_inner().unwrap_or_else(PoisonError::into_inner);
-            // Threads finish in any order, and the files should not depend on it.
-            coded.sort_unstable_by_key(|(key, _)| *key);
-            Ok(coded.into_iter().map(|(_, tile)| tile).collect())
-        })?;
+        let code = |round: usize| {
+            code(scheduler, &delta, tiles.field, batches.get(round).copied().unwrap_or_default())
+        };
+        let bytes = writer.write_field((info, tiles.mesh), &delta.decimation.coding, range, rounds, code)?;
         Ok(Refactored { bytes, ratio: (whole.len() * size) as f64 / bytes as f64 })
     }
+}
+
+/// This rank's tiles of a field.
+struct Tiles<'a> {
+    field: &'a SharedField<'a>,
+    regions: Vec<Region>,
+    decimation: Decimation,
+    /// The number of their mesh in the store.
+    mesh: Option<u64>,
+}
+
+/// The coded tiles of `regions`, in that order. Collective.
+fn code(
+    scheduler: &Scheduler,
+    delta: &Delta,
+    field: &SharedField,
+    regions: &[Region],
+) -> Result<Vec<CodedTile>> {
+    let coded = Mutex::new(HashMap::new());
+    let keep = |emitted: &mut Emitted<CodedTile>| {
+        coded
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(emitted.drain().map(|(_, tile)| (tile.region, tile)));
+        Ok(())
+    };
+    scheduler.run(&mut Task::new(delta.clone()).emit_to(keep), &field.records().only(regions))?;
+    let mut coded = coded.into_inner().unwrap_or_else(PoisonError::into_inner);
+    // A mesh's tile may hold triangles and no vertex.
+    Ok(regions
+        .iter()
+        .map(|&region| {
+            coded.remove(&region).unwrap_or_else(|| CodedTile::empty(region, &delta.decimation.coding))
+        })
+        .collect())
 }
 
 /// A range that is no wider than the true one: large 64-bit integers were rounded on their way to `f64`.
@@ -97,12 +171,12 @@ fn certain((low, high): (f64, f64), field: &SharedField) -> (f64, f64) {
     }
 }
 
-/// `items` in consecutive batches that each reach `most` in size only with their last item.
-fn batches<T>(items: &[T], size: impl Fn(&T) -> usize, most: usize) -> Vec<&[T]> {
+/// `tiles` in consecutive batches that each reach `most` values only with their last tile.
+fn batches(tiles: &[Region], most: usize) -> Vec<&[Region]> {
     let mut held = 0;
-    let is_last = |item: &T| {
-        held = if held >= most { 0 } else { held } + size(item);
+    let is_last = |tile: &Region| {
+        held = if held >= most { 0 } else { held } + tile.len();
         held >= most
     };
-    items.split_inclusive(is_last).collect()
+    tiles.split_inclusive(is_last).collect()
 }

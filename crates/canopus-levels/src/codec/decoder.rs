@@ -34,7 +34,7 @@ pub(crate) fn decode<'a, T: Quantize>(
             }
         }
     }
-    T::to_array(state.shown.as_ref().unwrap_or(&state.known), coding.dtype, hierarchy.region(finest))
+    T::to_array(state.shown.as_ref().unwrap_or(&state.known), coding.dtype, hierarchy.region(finest)?)
 }
 
 /// One layer, as far as it has been read.

@@ -20,6 +20,7 @@ const MAX_HINT: u8 = 48;
 pub(super) struct Predictor<'a, T: Sample> {
     linear: Buffer<T::Real>,
     bend: Buffer<T::Real>,
+    roughness: Option<Buffer<T::Real>>,
     /// The layer before, and its bound.
     prior: Option<(&'a [T], T::Real)>,
     bound: f64,
@@ -29,20 +30,20 @@ impl<'a, T: Sample> Predictor<'a, T> {
     pub(super) fn new(layer: &Layer<'a, T>, pass: usize, known: &[T]) -> Self {
         let len = layer.pass(pass).len();
         let (mut linear, mut bend) = (Buffer::new(len), Buffer::new(len));
-        layer.hierarchy.predict(pass, known, &mut linear, &mut bend);
+        let roughness = layer.hierarchy.predict(pass, known, &mut linear, &mut bend);
         let prior = layer
             .number
             .checked_sub(1)
             .map(|before| (&*layer.prior[pass], Real::of(layer.bound_of(before, pass))));
-        Self { linear, bend, prior, bound: layer.bound(pass) }
+        Self { linear, bend, roughness, prior, bound: layer.bound(pass) }
     }
 
     /// The code that leaves the fewest bits on a sample of `values`.
     pub(super) fn choose(&self, values: &[T], is_missing: impl Fn(T) -> bool) -> u8 {
         const SAMPLES: usize = 512;
-        let codes = [SMOOTH, 0, 4, 6, 10, 12, PRIOR];
+        let codes = [SMOOTH, 0, 2, 4, 6, 10, 12, PRIOR];
         let codes = &codes[..codes.len() - usize::from(self.prior.is_none())];
-        let mut costs = [0u64; 7];
+        let mut costs = [0u64; 8];
         for at in sample_of(values.len(), SAMPLES).filter(|&at| !is_missing(values[at])) {
             let (value, linear, bend) = (values[at].real(), self.linear[at], self.bend[at]);
             let floor = (0.5 * self.bound).max(value.wide().abs() * 1e-17);
@@ -64,11 +65,12 @@ impl<'a, T: Sample> Predictor<'a, T> {
     pub(super) fn finish(mut self, code: u8, hints: &mut [u8]) -> Buffer<T::Real> {
         let weight = Real::of(f64::from(code) / 8.0);
         let scale = T::Real::of(if self.bound > 0.0 { 4.0 / self.bound } else { 0.0 });
-        let (guesses, bend) = (&mut *self.linear, &*self.bend);
+        let (guesses, bend, roughness) =
+            (&mut *self.linear, &*self.bend, &**self.roughness.as_ref().unwrap_or(&self.bend));
         vectorized!(_ => {
-            for ((guess, &bend), hint) in guesses.iter_mut().zip(bend).zip(&mut *hints) {
+            for (((guess, &bend), hint), roughness) in guesses.iter_mut().zip(bend).zip(&mut *hints).zip(roughness) {
                 *guess = blend(*guess, bend, weight);
-                *hint = (bend.magnitude() * scale).count_up_to(MAX_HINT);
+                *hint = (roughness.magnitude() * scale).count_up_to(MAX_HINT);
             }
             if let Some((prior, reach)) = self.prior {
                 let reach = if code == PRIOR { Real::of(0.0) } else { reach };

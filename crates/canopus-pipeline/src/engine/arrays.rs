@@ -4,7 +4,7 @@
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
-use canopus_formats::write::NpyWriter;
+use canopus_formats::write::FlatWriter;
 use smart_core::{
     Array, Attributes, DType, Emitted, Error, Field, Job, Piece, Records, Region, Result, Scheduler,
     SharedField, Snapshot, Task, Vertices, guarded,
@@ -39,7 +39,7 @@ impl Derived {
 struct Sink<'a> {
     whole: Region,
     dtype: DType,
-    file: Option<NpyWriter>,
+    file: Option<FlatWriter>,
     /// This rank's regions, with their vertex numbers if they have them.
     pieces: Vec<(Region, Option<&'a [u64]>)>,
     /// One for each of them, or none.
@@ -123,7 +123,7 @@ pub(super) fn run(
             path.parent()
                 .map_or(Ok(()), std::fs::create_dir_all)
                 .map_err(|cause| Error::io("create the folder of", path, cause))?;
-            NpyWriter::create(path, dtype, whole).map(drop)
+            FlatWriter::create_npy(path, dtype, whole).map(drop)
         })?;
     }
     let sink = guarded(|| {
@@ -135,7 +135,7 @@ pub(super) fn run(
         Ok(Sink {
             whole,
             dtype,
-            file: path.map(|path| NpyWriter::join(path, dtype, whole)).transpose()?,
+            file: path.map(|path| FlatWriter::join_npy(path, dtype, whole)).transpose()?,
             pieces,
             memory,
         })

@@ -5,10 +5,12 @@ mod results;
 mod step;
 mod stores;
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use canopus_jobs::Mesh;
 use serde::Serialize;
 use serde_json::Value;
 use smart_core::comm::Communicator;
@@ -20,12 +22,16 @@ use self::stores::OpenStore;
 use crate::Outcome;
 use crate::file::{Plan, Planned};
 
-#[derive(Clone, Copy)]
+/// The meshes that have been lent, by name.
+pub(crate) type Meshes = BTreeMap<String, Arc<Mesh>>;
+
+/// What goes with a step's fields.
 pub(crate) struct Stamp {
     pub(crate) step: u64,
     pub(crate) time: f64,
     /// The step that this run began with.
     pub(crate) first: u64,
+    pub(crate) meshes: Arc<Meshes>,
 }
 
 /// What came of a step. But for the seconds, it is the same on every rank.

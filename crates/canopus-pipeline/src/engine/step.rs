@@ -40,6 +40,16 @@ impl Engine {
         let count = self.jobs.len();
         let arrays: Vec<OnceCell<Derived>> = (0..count).map(|_| OnceCell::new()).collect();
         let mut available = Available { lent: self.scheduler.share_all(fields)?, derived: vec![None; count] };
+        for field in &available.lent {
+            let Some(name) = field.mesh() else { continue };
+            let mesh = stamp.meshes.get(name).ok_or_else(|| {
+                Error::usage(format!(
+                    "field \"{}\" is on the mesh \"{name}\", which was not lent",
+                    field.name()
+                ))
+            })?;
+            self.scheduler.communicator().agree(mesh.check_field(field))?;
+        }
         let mut has_run = vec![false; count];
         for job in 0..count {
             let spec = &self.jobs[job].spec;
@@ -156,6 +166,7 @@ impl Engine {
             .iter()
             .any(|later| later.spec.is_due(stamp.step) && later.spec.inputs.contains(&Input::Job(job)));
         let file = array_file(&self.jobs[job].spec.name, stamp.step);
+        let mesh = field.mesh().and_then(|name| stamp.meshes.get(name)).map(|mesh| &**mesh);
         match &mut self.jobs[job].work {
             Work::Array(work) => {
                 let path = work.saves.then(|| self.output.join(&file));
@@ -174,10 +185,15 @@ impl Engine {
                     .iter_mut()
                     .find(|store| store.jobs.contains(&job))
                     .expect("every refactor job has a store");
-                Ok((
-                    json!(store.write(stamp, |writer| work.how.write(&self.scheduler, field, writer))?),
-                    None,
-                ))
+                let written = store.write(stamp, |writer| match mesh {
+                    Some(mesh) => work.how.write_on_mesh(&self.scheduler, field, mesh, writer),
+                    None => work.how.write(&self.scheduler, field, writer),
+                });
+                Ok((json!(written?), None))
+            }
+            Work::Blobs(work) => {
+                let blobs = work.run(&self.scheduler, field, mesh)?;
+                Ok((json!({ "count": blobs.len(), "blobs": blobs }), None))
             }
             Work::Reduce(_) => unreachable!("reductions run in groups"),
         }

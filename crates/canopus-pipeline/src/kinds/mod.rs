@@ -1,6 +1,7 @@
 //! The kinds of job that a pipeline file can name, and how each is made from its table.
 
 mod arrays;
+mod blobs;
 mod reductions;
 mod refactor;
 mod stages;
@@ -20,6 +21,7 @@ pub(crate) enum Work {
     Reduce(Box<dyn Reduction>),
     Array(ArrayJob),
     Refactor(RefactorJob),
+    Blobs(canopus_jobs::Blobs),
 }
 
 type Build = dyn Fn(&mut Options, &Spec) -> Result<Work>;
@@ -27,7 +29,7 @@ type Keys = &'static [&'static str];
 
 const ARRAY: Keys = &["file", "shape"];
 
-const BUILT_IN: [(&str, &Build, Keys); 11] = [
+const BUILT_IN: [(&str, &Build, Keys); 12] = [
     ("stats", &reductions::stats, &["count", "missing", "min", "max", "mean", "variance"]),
     ("histogram", &reductions::histogram, &["edges", "counts", "below", "above", "missing"]),
     ("mutual-information", &reductions::mutual_information, &["nats"]),
@@ -38,6 +40,7 @@ const BUILT_IN: [(&str, &Build, Keys); 11] = [
     ("moving-average", &arrays::moving_average, ARRAY),
     ("moving-median", &arrays::moving_median, ARRAY),
     ("savitzky-golay", &arrays::savitzky_golay, ARRAY),
+    ("blobs", &blobs::blobs, &["count", "blobs"]),
     ("refactor", &refactor::refactor, &["bytes", "ratio"]),
 ];
 

@@ -10,14 +10,14 @@ use canopus_levels::wire::{Cursor, expect, malformed};
 use smart_core::{Error, Result};
 
 use super::head::Head;
-use super::record::{Entry, FieldInfo, NewPart, Record};
+use super::record::{Entry, FieldInfo, MeshInfo, NewPart, Record};
 use super::{CATALOGS, HEAD, OWN_FOLDER, Seal, part_name};
 use crate::Tier;
 
 /// No data file is longer, so sums of lengths cannot overflow.
 const MAX_PART_BYTES: u64 = 1 << 56;
 
-/// A data file: one depth of one step.
+/// A data file: one depth of one step, or of one mesh.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Part {
     pub(crate) folder: usize,
@@ -34,6 +34,13 @@ pub(crate) struct Step {
 }
 
 #[derive(Clone, Debug)]
+pub(crate) struct Mesh {
+    pub(crate) info: MeshInfo,
+    pub(crate) parts: Vec<u64>,
+    pub(crate) indexes: Vec<Range<u64>>,
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Catalog {
     pub(crate) root: PathBuf,
     /// Where the store was when it last took tiers.
@@ -44,6 +51,7 @@ pub(crate) struct Catalog {
     /// The folders that take data now, fastest first, with their capacities.
     pub(crate) tiers: Vec<(usize, Option<u64>)>,
     pub(crate) fields: Vec<FieldInfo>,
+    pub(crate) meshes: Vec<Mesh>,
     pub(crate) steps: BTreeMap<u64, Step>,
     pub(crate) parts: BTreeMap<u64, Part>,
     pub(crate) next_part: u64,
@@ -61,6 +69,7 @@ impl Catalog {
             folders: vec![root.into()],
             tiers: vec![(0, None)],
             fields: Vec::new(),
+            meshes: Vec::new(),
             steps: BTreeMap::new(),
             parts: BTreeMap::new(),
             next_part: 0,
@@ -156,9 +165,23 @@ impl Catalog {
                         self.fields.get(entry.field).ok_or_else(|| malformed("a step names no field"))?;
                     expect(entry.coding(info).check().is_ok(), "a field's levels or layers")?;
                     check_indexes(&entry.indexes, &parts)?;
+                    let fits = |mesh: &Mesh| {
+                        mesh.indexes.len() == entry.indexes.len()
+                            && info.whole.shape() == [mesh.info.counts[0][0] as usize]
+                    };
+                    expect(
+                        entry.mesh.is_none_or(|mesh| self.meshes.get(mesh as usize).is_some_and(fits)),
+                        "a field does not fit its mesh",
+                    )?;
                 }
                 let parts = self.add_parts(&parts)?;
                 self.steps.insert(number, Step { time, parts, entries });
+            }
+            Record::Mesh { info, parts, indexes } => {
+                check_indexes(&indexes, &parts)?;
+                expect(info.counts.len() == indexes.len(), "a mesh's levels")?;
+                let parts = self.add_parts(&parts)?;
+                self.meshes.push(Mesh { info, parts, indexes });
             }
             Record::Restart(number) => {
                 for part in self.steps.split_off(&number).into_values().flat_map(|step| step.parts) {

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use canopus_levels::Extent;
 use canopus_levels::wire::{Cursor, Put, expect, malformed};
 use smart_core::{Region, Result};
 
@@ -112,4 +113,14 @@ pub(crate) fn grid_tile(label: &[u8], whole: &Region) -> Result<Region> {
     let fits =
         |tile: &Region| whole.covers(tile) && (1..=canopus_levels::MAX_TILE_VALUES).contains(&tile.len());
     Region::new(start, shape).ok().filter(fits).ok_or_else(|| malformed("a tile's box"))
+}
+
+/// The label of a mesh's tile is its extent. A field on the mesh has the same tiles, with empty labels.
+pub(crate) fn mesh_label(extent: &Extent) -> Vec<u8> {
+    [extent.low, extent.high].as_flattened().iter().flat_map(|coordinate| coordinate.to_le_bytes()).collect()
+}
+
+pub(crate) fn mesh_tile(label: &[u8]) -> Result<Extent> {
+    let mut label = Cursor(label);
+    Ok(Extent { low: [label.f64()?, label.f64()?], high: [label.f64()?, label.f64()?] })
 }

@@ -9,7 +9,7 @@ use canopus_levels::wire::{Cursor, Put, expect};
 use smart_core::Result;
 
 pub use self::head::FORMAT_VERSION;
-pub use self::record::FieldInfo;
+pub use self::record::{FieldInfo, MeshInfo};
 
 pub(crate) const HEAD: &str = "canopus.head";
 pub(crate) const NEW_HEAD: &str = "canopus.head.new";

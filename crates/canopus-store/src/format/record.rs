@@ -6,9 +6,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use canopus_levels::wire::{Cursor, Put, expect, malformed};
-use canopus_levels::{Codec, Coding, MAX_LEVELS};
+use canopus_levels::{Codec, Coding, Extent, MAX_LEVELS};
 use smart_core::{Attributes, DType, Number, Region, Result};
 
+use super::index::{mesh_label, mesh_tile};
 use crate::Tier;
 
 /// In the order of their codes.
@@ -45,6 +46,18 @@ impl FieldInfo {
     pub fn new(name: &str, dtype: DType, whole: Region, attributes: &Attributes) -> Self {
         Self { name: name.into(), dtype, whole, attributes: attributes.clone() }
     }
+}
+
+/// What a stored mesh is, apart from its vertices and triangles.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeshInfo {
+    /// Equal for meshes that are stored alike.
+    pub fingerprint: u128,
+    /// The box around its vertices.
+    pub extent: Extent,
+    /// By level, from 0: the number of vertices, and of triangles.
+    pub counts: Vec<[u64; 2]>,
 }
 
 /// One field at one step.
@@ -91,6 +104,12 @@ pub(crate) enum Record {
         parts: Vec<NewPart>,
         entries: Vec<Entry>,
     },
+    /// Takes the next mesh number.
+    Mesh {
+        info: MeshInfo,
+        parts: Vec<NewPart>,
+        indexes: Vec<Range<u64>>,
+    },
     /// Removes the steps from this number on.
     Restart(u64),
     Move {
@@ -122,6 +141,16 @@ impl Record {
                 put_parts(&mut out, parts);
                 out.put_list(entries, put_entry);
             }
+            Self::Mesh { info, parts, indexes } => {
+                out.push(6);
+                out.extend(info.fingerprint.to_le_bytes());
+                out.extend(mesh_label(&info.extent));
+                out.put_list(&info.counts, |out, counts| {
+                    counts.iter().for_each(|&count| out.put_varint(count))
+                });
+                put_parts(&mut out, parts);
+                put_indexes(&mut out, indexes);
+            }
             Self::Restart(number) => {
                 out.push(4);
                 out.put_varint(*number);
@@ -151,6 +180,7 @@ impl Record {
             },
             4 => Self::Restart(bytes.varint()?),
             5 => Self::Move { part: bytes.varint()?, folder: bytes.up_to(usize::MAX)? },
+            6 => Self::Mesh { info: mesh(bytes)?, parts: parts(bytes)?, indexes: indexes(bytes)? },
             other => {
                 return Err(malformed(&format!(
                     "a record of kind {other}, which this release does not know"
@@ -217,6 +247,11 @@ fn field(bytes: &mut Cursor) -> Result<FieldInfo> {
     attributes.notes = bytes.list(|bytes| Ok((bytes.text()?, bytes.text()?)))?.into_iter().collect();
     expect(attributes.check(whole.shape()).is_ok(), "a field's attributes")?;
     Ok(FieldInfo { name, dtype, whole, attributes })
+}
+
+fn mesh(bytes: &mut Cursor) -> Result<MeshInfo> {
+    let (fingerprint, extent) = (u128::from_le_bytes(bytes.array()?), mesh_tile(bytes.bytes(32)?)?);
+    Ok(MeshInfo { fingerprint, extent, counts: bytes.list(|bytes| Ok([bytes.varint()?, bytes.varint()?]))? })
 }
 
 fn put_parts(out: &mut Vec<u8>, parts: &[NewPart]) {

@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use canopus_levels::wire::expect;
-use smart_core::{Error, Result};
+use canopus_levels::{Coding, Geometry};
+use smart_core::{Array, Error, Result};
 
 use crate::format::Seal;
 use crate::format::catalog::Catalog;
@@ -115,6 +116,26 @@ impl Source {
         lock().map(|mut kept| kept.insert((depth, tile), segments.clone()));
         segments.truncate(layers);
         Ok(segments)
+    }
+
+    /// The bytes of the first `layers` segments of a tile at an open level.
+    pub(super) fn size(&self, level: usize, tile: usize, layers: usize) -> u64 {
+        let segments = self.opened[&(self.top() - level)].index.segments(tile);
+        segments.iter().take(layers).map(|segment| segment.bytes.end - segment.bytes.start).sum()
+    }
+
+    /// The values of a tile at `level`, which is open like those above it.
+    pub(super) fn decode(
+        &self,
+        tile: usize,
+        geometry: &Geometry,
+        coding: &Coding,
+        level: usize,
+        layers: usize,
+    ) -> Result<Array> {
+        let segments =
+            (level..=self.top()).map(|at| self.segments(at, tile, layers)).collect::<Result<Vec<_>>>()?;
+        canopus_levels::decode(geometry, coding, level, layers, |at, layer| &*segments[at - level][layer])
     }
 
     fn read_index(&self, depth: usize) -> Result<Level> {

@@ -1,6 +1,7 @@
 //! Reading a store.
 
 mod fetch;
+mod mesh;
 mod reader;
 mod selection;
 mod verify;
@@ -16,10 +17,10 @@ use self::fetch::Source;
 pub use self::reader::{Reader, Restored};
 pub use self::selection::Selection;
 pub use self::verify::{Damage, Verified};
-use crate::FieldInfo;
 use crate::format::HEAD;
 use crate::format::catalog::{Catalog, Step};
 use crate::format::record::Entry;
+use crate::{FieldInfo, MeshInfo};
 
 /// A store, as it was committed when it was opened. A writer may go on meanwhile.
 ///
@@ -130,6 +131,11 @@ impl Store {
         .collect()
     }
 
+    fn mesh_source(&self, number: usize, keeps: bool) -> Source {
+        let mesh = &self.catalog.meshes[number];
+        Source::new(self.catalog.clone(), &mesh.parts, &mesh.indexes, mesh::MESH_SEGMENTS, keeps)
+    }
+
     /// Calls `work` with each of `items`, on the store's threads.
     fn for_each<T: Send>(&self, items: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
         use rayon::prelude::*;
@@ -163,6 +169,11 @@ impl StoredField {
     /// Its name, type, shape and attributes.
     pub fn info(&self) -> &FieldInfo {
         &self.store.catalog.fields[self.entry().field]
+    }
+
+    /// The mesh on whose vertices it lies, if any.
+    pub fn mesh(&self) -> Option<&MeshInfo> {
+        self.entry().mesh.map(|mesh| &self.store.catalog.meshes[mesh as usize].info)
     }
 
     /// The step's number.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use canopus_levels::wire::expect;
-use canopus_levels::{Geometry, level_region, tile_shape};
+use canopus_levels::{Geometry, TriangleMesh, level_region, tile_shape};
 use smart_core::{Array, Region, Result, require};
 
 use super::fetch::Source;
@@ -20,6 +20,10 @@ const BLOCK_VALUES: usize = 1 << 22;
 pub struct Restored {
     /// The values. On a grid, their region is in indices of the level that was read.
     pub values: Array,
+    /// On a mesh: the number that each value's vertex has at full resolution. They increase.
+    pub vertices: Option<Vec<u64>>,
+    /// The mesh of the values, if [`Selection::with_mesh`] asked for it and the field has one.
+    pub mesh: Option<TriangleMesh>,
     /// No present value is further than this from the original. Missing values are as they were.
     pub error_bound: f64,
     /// The bytes fetched for this read. A reader's first read counts the store's catalog too.
@@ -31,13 +35,21 @@ pub struct Restored {
 pub struct Reader {
     field: StoredField,
     source: Source,
+    mesh: Option<Source>,
     tiles: Option<Vec<Region>>,
     uncounted: u64,
 }
 
 impl Reader {
     pub(super) fn new(field: StoredField, keeps: bool) -> Self {
-        Self { source: field.source(keeps), tiles: None, uncounted: field.store.catalog.bytes_read, field }
+        let mesh = field.entry().mesh.map(|mesh| field.store.mesh_source(mesh as usize, keeps));
+        Self {
+            source: field.source(keeps),
+            mesh,
+            tiles: None,
+            uncounted: field.store.catalog.bytes_read,
+            field,
+        }
     }
 
     /// The field that is read.
@@ -48,6 +60,22 @@ impl Reader {
     /// Returns the selected values.
     pub fn read(&mut self, selection: &Selection) -> Result<Restored> {
         let read = self.prepare(selection).and_then(|(wanted, layers)| {
+            if let Some(mesh) = &mut self.mesh {
+                let sources = (&self.source, mesh);
+                let found = super::mesh::read(
+                    &self.field.store,
+                    sources,
+                    &self.field.coding(),
+                    selection,
+                    layers,
+                    wanted.len() as u64,
+                )?;
+                return Ok(Restored {
+                    vertices: Some(found.numbers),
+                    mesh: found.mesh,
+                    ..self.restored(found.values, layers)
+                });
+            }
             let every_tile = (0..self.source.labels().len()).collect();
             self.assemble(wanted, selection.level, layers, every_tile)
         });
@@ -59,7 +87,7 @@ impl Reader {
         let wanted = self.field.selected(selection)?;
         let layers = selection.layers(self.field.bounds())?;
         self.source.open_down_to(selection.level)?;
-        if self.tiles.is_none() {
+        if self.tiles.is_none() && self.mesh.is_none() {
             let whole = self.field.info().whole;
             let tiles = self
                 .source
@@ -88,38 +116,79 @@ impl Reader {
         numbers.retain(|&tile| level_region(&tiles[tile], level).intersection(&wanted).is_some());
         let values = Mutex::new(Array::zeros(coding.dtype, wanted)?);
         self.field.store.for_each(numbers, |tile| {
-            let fetch = |level| self.source.segments(level, tile, layers);
-            let segments = (level..=coding.levels).map(fetch).collect::<Result<Vec<_>>>()?;
-            let segment = |at: usize, layer: usize| &*segments[at - level][layer];
-            let decoded =
-                canopus_levels::decode(&Geometry::Grid(tiles[tile]), &coding, level, layers, segment)?;
+            let decoded = self.source.decode(tile, &Geometry::Grid(tiles[tile]), &coding, level, layers)?;
             values.lock().unwrap_or_else(PoisonError::into_inner).paste(&decoded);
             Ok(())
         })?;
-        Ok(Restored {
-            values: values.into_inner().unwrap_or_else(PoisonError::into_inner),
-            error_bound: coding.layers[layers - 1],
-            bytes_read: self.source.take_fetched() + std::mem::take(&mut self.uncounted),
-        })
+        Ok(self.restored(values.into_inner().unwrap_or_else(PoisonError::into_inner), layers))
+    }
+
+    fn take_fetched(&mut self) -> u64 {
+        let fetched = self.source.take_fetched() + self.mesh.as_ref().map_or(0, Source::take_fetched);
+        fetched + std::mem::take(&mut self.uncounted)
+    }
+
+    fn restored(&mut self, values: Array, layers: usize) -> Restored {
+        let bytes_read = self.take_fetched();
+        Restored {
+            values,
+            vertices: None,
+            mesh: None,
+            error_bound: self.field.bounds()[layers - 1],
+            bytes_read,
+        }
     }
 }
 
 impl StoredField {
-    /// The indices, at its level, of the grid values that `selection` returns.
+    /// The indices, at its level, of the values that `selection` returns. On a mesh, those of the whole level.
     pub fn selected(&self, selection: &Selection) -> Result<Region> {
         let (level, levels) = (selection.level, self.levels());
         require!(level <= levels, "there is no level {level}: the coarsest is {levels}");
         selection.layers(self.bounds())?;
-        Ok(level_region(&selection.within(&self.info().whole)?, level))
+        selection.check_kind(self.mesh().is_some())?;
+        match self.mesh() {
+            Some(mesh) => Region::whole(&[mesh.counts[level][0] as usize]),
+            None => Ok(level_region(&selection.within(&self.info().whole)?, level)),
+        }
+    }
+
+    /// How many bytes reading `selection` would fetch. Only the indexes are read to tell.
+    pub fn bytes_needed(&self, selection: &Selection) -> Result<u64> {
+        let (mut reader, level) = (Reader::new(self.clone(), false), selection.level);
+        let (wanted, layers) = reader.prepare(selection)?;
+        let meets = |(tile, region): (usize, &Region)| {
+            level_region(region, level).intersection(&wanted).map(|_| tile)
+        };
+        let tiles = match &mut reader.mesh {
+            Some(mesh) => super::mesh::wanted_tiles(&reader.source, mesh, selection)?,
+            None => reader.tiles.iter().flatten().enumerate().filter_map(meets).collect(),
+        };
+        let size = |(tile, at): (usize, usize)| {
+            let of_mesh = reader
+                .mesh
+                .as_ref()
+                .map_or(0, |mesh| mesh.size(at, tile, super::mesh::last_segment(selection, at) + 1));
+            reader.source.size(at, tile, layers) + of_mesh
+        };
+        let segments: u64 = tiles
+            .into_iter()
+            .flat_map(|tile| (level..=self.levels()).map(move |at| (tile, at)))
+            .map(size)
+            .sum();
+        Ok(segments + reader.take_fetched())
     }
 
     /// Reads the selection in blocks of a few million values, for a field larger than memory.
-    /// There is always one block at least.
+    /// There is always one block at least, and on a mesh only one.
     pub fn read_blocks(
         &self,
         selection: &Selection,
         mut each: impl FnMut(Restored) -> Result<()>,
     ) -> Result<()> {
+        if self.mesh().is_some() {
+            return each(self.read(selection)?);
+        }
         let mut reader = Reader::new(self.clone(), false);
         let named = |error: smart_core::Error| error.within(self.name_in_errors());
         let (wanted, layers) = reader.prepare(selection).map_err(named)?;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use canopus_levels::Extent;
 use smart_core::{Region, Result, require};
 
 /// A level, a tolerance and a region, in any combination. By default: all, as exact as it is stored.
@@ -10,6 +11,8 @@ pub struct Selection {
     pub(super) level: usize,
     tolerance: Option<f64>,
     region: Option<Vec<Range<usize>>>,
+    pub(super) area: Option<Extent>,
+    pub(super) with_mesh: bool,
 }
 
 impl Selection {
@@ -32,11 +35,42 @@ impl Selection {
         self
     }
 
-    /// The level's samples inside these full-resolution indices, one range for each axis.
+    /// On a grid: the level's samples inside these full-resolution indices, one range for each axis.
     #[must_use]
     pub fn region(mut self, ranges: &[Range<usize>]) -> Self {
         self.region = Some(ranges.to_vec());
         self
+    }
+
+    /// On a mesh: the level's vertices inside this box, and the triangles that have no others.
+    #[must_use]
+    pub fn area(mut self, area: Extent) -> Self {
+        self.area = Some(area);
+        self
+    }
+
+    /// On a mesh: fetches the positions and the triangles too.
+    #[must_use]
+    pub fn with_mesh(mut self) -> Self {
+        self.with_mesh = true;
+        self
+    }
+
+    /// Fails if a grid's region is asked of a mesh, or a mesh's area of a grid.
+    pub(super) fn check_kind(&self, is_on_mesh: bool) -> Result<()> {
+        require!(
+            !is_on_mesh || self.region.is_none(),
+            "the field is on a mesh, so its region is a box of x and y, not indices"
+        );
+        require!(
+            is_on_mesh || self.area.is_none(),
+            "the field is on a grid, so its region is ranges of indices"
+        );
+        require!(
+            self.area.is_none_or(|area| (0..2).all(|axis| area.low[axis] <= area.high[axis])),
+            "a region's ranges must go from low to high"
+        );
+        Ok(())
     }
 
     /// How many of the layers with these `bounds` are needed.

@@ -3,6 +3,7 @@
 use smart_core::{Error, Result};
 
 use super::fetch::Source;
+use super::mesh::MESH_SEGMENTS;
 use super::{Store, StoredField};
 use crate::format::catalog::Catalog;
 
@@ -10,7 +11,7 @@ use crate::format::catalog::Catalog;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Damage {
-    /// The field. `None` for a mesh, or for the catalog or the head, whose other copy is sound.
+    /// The field. `None` for the catalog or the head, whose other copy is sound.
     pub field: Option<String>,
     /// The field's step.
     pub step: Option<u64>,
@@ -45,11 +46,18 @@ impl Store {
                 error: Error::data(message),
             });
         }
+        let meshes: Vec<_> = (0..store.catalog.meshes.len())
+            .map(|mesh| store.check(store.mesh_source(mesh, false), MESH_SEGMENTS, &mut verified.bytes))
+            .collect();
         for (&step, content) in &store.catalog.steps {
             for entry in 0..content.entries.len() {
                 let field = StoredField { store: store.clone(), step, entry };
-                for (level, error) in
-                    store.check(field.source(false), field.bounds().len(), &mut verified.bytes)
+                let of_mesh = field.entry().mesh.iter().flat_map(|&mesh| meshes[mesh as usize].clone());
+                let of_mesh = of_mesh.map(|(level, error)| (level, error.within("its mesh")));
+                for (level, error) in store
+                    .check(field.source(false), field.bounds().len(), &mut verified.bytes)
+                    .into_iter()
+                    .chain(of_mesh)
                 {
                     let (name, error) = (field.info().name.clone(), error.within(field.name_in_errors()));
                     verified.damage.push(Damage {

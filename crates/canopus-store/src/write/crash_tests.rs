@@ -122,7 +122,7 @@ fn write_step(writer: &mut Writer, comm: &dyn Communicator, number: u64, seed: u
     let (whole, coding) = (values(seed), Coding::new(DType::I32, 1, &[0.0]));
     writer.begin_step(number, seed as f64)?;
     writer.write_field(
-        FieldInfo::new("a", DType::I32, whole.region(), &Attributes::default()),
+        (FieldInfo::new("a", DType::I32, whole.region(), &Attributes::default()), None),
         &coding,
         None,
         2,

@@ -1,18 +1,16 @@
 //! Writing a store from all ranks.
-//!
-//! A step has one file for each depth. In each round the ranks scan the sizes of their segments, rank 0
-//! makes room on the tiers, and every rank writes its own range.
 
 #[cfg(test)]
 mod crash_tests;
 mod disk;
 mod ledger;
+mod mesh;
 mod migrate;
 mod placement;
 mod root;
+mod rounds;
 
 use std::ffi::OsString;
-use std::ops::Range;
 use std::path::Path;
 
 use canopus_levels::{CodedTile, Coding};
@@ -23,9 +21,9 @@ use self::disk::{Change, Disk};
 pub(crate) use self::ledger::unmounted;
 use self::ledger::{PROBE, random_number};
 pub use self::migrate::migrate;
-use self::root::{Address, Root};
-use crate::format::Seal;
-use crate::format::index::{IndexWriter, grid_label};
+use self::root::Root;
+use self::rounds::Parts;
+use crate::format::index::grid_label;
 use crate::format::record::Entry;
 use crate::{FieldInfo, Tier};
 
@@ -41,29 +39,12 @@ pub enum Existing {
     Overwrite,
 }
 
-/// The files that are being written, by depth.
-#[derive(Default)]
-struct Parts {
-    addresses: Vec<Address>,
-    lengths: Vec<u64>,
-    written_here: Vec<bool>,
-}
-
-impl Parts {
-    fn ids(&self) -> Vec<u64> {
-        self.addresses.iter().map(|address| address.0).collect()
-    }
-}
-
 struct OpenStep {
     number: u64,
     time: f64,
     parts: Parts,
     fields: Vec<(FieldInfo, Entry)>,
 }
-
-/// A tile's label, and its segments by level and layer.
-type Labelled = (Vec<u8>, Vec<Vec<Vec<u8>>>);
 
 /// The one writer of a store. All methods are collective.
 ///
@@ -136,11 +117,11 @@ impl Writer {
     /// present values.
     ///
     /// `tiles` gives this rank's tiles for each of `rounds` rounds, which is the same number on all
-    /// ranks. Together they must cover the field.
+    /// ranks. Together they must cover the field, and on a mesh be that mesh's tiles, in order.
     #[doc(hidden)]
     pub fn write_field(
         &mut self,
-        info: FieldInfo,
+        (info, mesh): (FieldInfo, Option<u64>),
         coding: &Coding,
         range: Option<(f64, f64)>,
         rounds: usize,
@@ -155,12 +136,17 @@ impl Writer {
             );
             let before: u64 = step.parts.lengths.iter().sum();
             let labelled = |round| {
-                Ok(tiles(round)?.into_iter().map(|tile| (grid_label(&tile.region), tile.segments)).collect())
+                Ok(tiles(round)?
+                    .into_iter()
+                    .map(|tile| {
+                        (if mesh.is_some() { Vec::new() } else { grid_label(&tile.region) }, tile.segments)
+                    })
+                    .collect())
             };
             let indexes = self.write_tiles(&mut step.parts, coding.levels, rounds, labelled)?;
             let (codec, layers, range) =
                 (coding.codec, coding.layers.clone(), range.unwrap_or((f64::NAN, f64::NAN)));
-            step.fields.push((info, Entry { field: 0, mesh: None, codec, layers, range, indexes }));
+            step.fields.push((info, Entry { field: 0, mesh, codec, layers, range, indexes }));
             Ok(step.parts.lengths.iter().sum::<u64>() - before)
         });
         self.open = Some(step);
@@ -224,91 +210,5 @@ impl Writer {
             probes.iter().try_for_each(|(path, _)| root.ledger.disk.change(Path::new(path), Change::Remove))
         })?;
         seen
-    }
-
-    /// Writes the segments of all rounds and then their indexes, and returns where those are.
-    fn write_tiles(
-        &mut self,
-        parts: &mut Parts,
-        levels: usize,
-        rounds: usize,
-        mut tiles: impl FnMut(usize) -> Result<Vec<Labelled>>,
-    ) -> Result<Vec<Range<u64>>> {
-        let mut indexes = vec![IndexWriter::default(); levels + 1];
-        let mut chunks = vec![Vec::new(); levels + 1];
-        for round in 0..rounds.max(1) {
-            let tiles = guarded(|| if round < rounds { tiles(round) } else { Ok(Vec::new()) });
-            for (depth, chunk) in chunks.iter_mut().enumerate() {
-                chunk.clear();
-                tiles
-                    .iter()
-                    .flatten()
-                    .flat_map(|tile| &tile.1[levels - depth])
-                    .for_each(|segment| chunk.extend_from_slice(segment));
-            }
-            let written = self.write_round(
-                parts,
-                tiles.as_ref().map(|_| &chunks[..]).map_err(Error::clone),
-                rounds.saturating_sub(round),
-            )?;
-            for (depth, (index, (mut offset, _))) in indexes.iter_mut().zip(written).enumerate() {
-                for (label, segments) in tiles.iter().flatten() {
-                    let segments = &segments[levels - depth];
-                    index.add(
-                        (depth == 0).then_some(label),
-                        offset,
-                        segments,
-                        Seal::new(self.store, parts.addresses[depth].0),
-                    );
-                    offset += segments.iter().map(|segment| segment.len() as u64).sum::<u64>();
-                }
-            }
-        }
-        let blocks = indexes
-            .into_iter()
-            .zip(parts.ids())
-            .map(|(index, part)| index.finish(Seal::new(self.store, part)));
-        let blocks: Vec<_> = blocks.collect();
-        Ok(self.write_round(parts, Ok(&blocks), 1)?.into_iter().map(|(_, all)| all).collect())
-    }
-
-    /// Appends every rank's chunk of each depth. Returns where this rank's starts, and where all lie.
-    fn write_round(
-        &mut self,
-        parts: &mut Parts,
-        chunks: Result<&[Vec<u8>]>,
-        rounds_left: usize,
-    ) -> Result<Vec<(u64, Range<u64>)>> {
-        let sizes = chunks.clone().map(|chunks| chunks.iter().map(|chunk| chunk.len() as u64).collect());
-        let (before, totals) = self.comm.scan(sizes)?;
-        let depths = parts.lengths.len().max(totals.len());
-        parts.lengths.resize(depths, 0);
-        parts.written_here.resize(depths, false);
-        let (mut places, mut expected) = (Vec::new(), parts.lengths.clone());
-        for (depth, (before, total)) in before.into_iter().zip(totals).enumerate() {
-            let start = parts.lengths[depth];
-            places.push((start + before, start..start + total));
-            parts.lengths[depth] += total;
-            expected[depth] += total * rounds_left as u64;
-        }
-        parts.addresses = self.on_root(|root| root.grow(&parts.ids(), &parts.lengths, &expected))?;
-        let mut mine = chunks?.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty());
-        self.comm.agree(mine.try_for_each(|(depth, bytes)| {
-            parts.written_here[depth] = true;
-            self.disk.change(
-                Path::new(&parts.addresses[depth].1),
-                Change::Write { offset: places[depth].0, bytes },
-            )
-        }))?;
-        Ok(places)
-    }
-
-    /// Each rank syncs what it wrote, since it may lie in its own node's cache.
-    fn sync(&mut self, parts: &Parts) -> Result<()> {
-        let addresses: Vec<Address> =
-            self.on_root(|root| Ok(parts.ids().into_iter().map(|id| root.address(id)).collect()))?;
-        let mut mine =
-            addresses.iter().zip(&parts.written_here).filter(|(_, written)| **written || self.root.is_some());
-        self.comm.agree(mine.try_for_each(|((_, path), _)| self.disk.change(Path::new(path), Change::Sync)))
     }
 }

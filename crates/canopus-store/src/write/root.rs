@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::Path;
 
 use smart_core::Result;
@@ -11,7 +12,7 @@ use super::disk::{Change, Disk};
 use super::ledger::{Ledger, absolute, checked_tiers};
 use super::placement::Placement;
 use crate::Tier;
-use crate::format::record::{Entry, FieldInfo, NewPart, Record};
+use crate::format::record::{Entry, FieldInfo, MeshInfo, NewPart, Record};
 
 /// A part as the ranks need to know it. The path is not UTF-8 everywhere, so it is no `PathBuf`.
 pub(super) type Address = (u64, OsString);
@@ -118,6 +119,17 @@ impl Root {
         }
         records.push(Record::Step { number, time, parts: self.durable(parts)?, entries });
         self.ledger.commit(records)
+    }
+
+    /// Commits a mesh whose parts the ranks have synced, and returns its number.
+    pub(super) fn commit_mesh(
+        &mut self,
+        info: MeshInfo,
+        parts: &[u64],
+        indexes: Vec<Range<u64>>,
+    ) -> Result<u64> {
+        let record = Record::Mesh { info, parts: self.durable(parts)?, indexes };
+        self.ledger.commit(vec![record]).map(|()| self.ledger.catalog.meshes.len() as u64 - 1)
     }
 
     /// Makes the names of `parts` durable, and describes them for a record.

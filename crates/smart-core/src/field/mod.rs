@@ -42,6 +42,11 @@ impl Attributes {
     /// The most fill values that a field may declare.
     pub const MAX_FILLS: usize = 4;
 
+    /// Whether the note `layout` says `unstructured`: neighbours in the array are no neighbours in space.
+    pub fn is_unstructured(&self) -> bool {
+        self.notes.get("layout").is_some_and(|layout| layout == "unstructured")
+    }
+
     /// The position of `index` on `axis`.
     pub fn position(&self, axis: usize, index: usize) -> f64 {
         let listed = self.coordinates.get(axis).and_then(|all| all.get(index)).copied();

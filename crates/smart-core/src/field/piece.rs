@@ -143,7 +143,7 @@ impl<'a> Piece<'a> {
         let mut region = Region::new(self.offset.as_ref().unwrap_or(&zeros), &own.unwrap_or_default())?;
         if let Some(vertices) = &self.vertices {
             require!(
-                self.ghosts.is_none() && self.offset.is_none(),
+                self.ghosts.is_none() && region.start() == [0],
                 "a piece on vertices has no ghost widths or offset"
             );
             let (shape, count) = (&self.shape, vertices.len());

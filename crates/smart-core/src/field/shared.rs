@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::layout::Layout;
-use super::{Attributes, Header, OwnedField, View};
+use super::{Attributes, Header, Lattice, OwnedField, View};
 use crate::{DType, Records, Region, Result};
 
 /// A field that has been checked on all ranks, by [`Scheduler::share`](crate::Scheduler::share).
@@ -60,6 +60,27 @@ impl SharedField<'_> {
     /// The field's values as records of one value each.
     pub fn records(&self) -> Records<'_> {
         Records::single(self)
+    }
+
+    /// The field with this rank's one piece, of one axis, read in another `order` of its places.
+    #[doc(hidden)]
+    pub fn reordered(&self, order: &[usize]) -> Result<Self> {
+        Ok(Self {
+            views: self.views.iter().map(|view| view.reordered(order)).collect::<Result<_>>()?,
+            ..self.clone()
+        })
+    }
+
+    /// A copy of this rank's values as `f64`, piece after piece, with NaN for fill values.
+    #[doc(hidden)]
+    pub fn local_values(&self) -> Vec<f64> {
+        let mut values = Vec::new();
+        for view in &self.views {
+            let to = Lattice { first: values.len(), strides: view.region.strides() };
+            values.resize(values.len() + view.region.len(), 0.0);
+            view.read_values(&view.region, self.attributes(), &mut values, to);
+        }
+        values
     }
 
     /// Copies this rank's pieces, to read them at a later step. Reuses the memory of `spare`.

@@ -68,6 +68,22 @@ impl<'a> View<'a> {
         self
     }
 
+    /// The same values of a view of one axis, in another `order` of all its places.
+    pub(super) fn reordered(&self, order: &[usize]) -> crate::Result<Self> {
+        let (len, start) = (self.region.len(), self.region.start[MAX_AXES - 1] as u64);
+        crate::require!(
+            self.region.axes() == 1 && order.len() == len,
+            "an order of {} does not fit {:?}",
+            order.len(),
+            self.region
+        );
+        let counted = || Vertices::new(&(start..start + len as u64).collect::<Vec<_>>(), &vec![true; len]);
+        Ok(Self {
+            vertices: Some(self.vertices.clone().map_or_else(counted, Ok)?.reordered(order)),
+            ..self.clone()
+        })
+    }
+
     /// The values of `part` as they lie, if they are aligned `T`s in row-major order with no gap.
     pub(crate) fn slice<T: Element>(&self, part: &Region) -> Option<&'a [T]> {
         let packed = part.strides().map(|stride| (stride * size_of::<T>()) as isize);
@@ -103,7 +119,7 @@ impl<'a> View<'a> {
     }
 
     fn scattered(&self) -> Option<&[usize]> {
-        self.vertices.as_ref().filter(|all| all.owned().len() < all.len()).map(Vertices::owned)
+        self.vertices.as_ref().filter(|all| all.is_scattered()).map(Vertices::owned)
     }
 
     fn corner(&self, part: &Region) -> *const u8 {
