@@ -4,5 +4,7 @@
 #![doc(hidden)]
 
 #[cfg(feature = "files")]
+mod notes;
+#[cfg(feature = "files")]
 pub mod read;
 pub mod write;

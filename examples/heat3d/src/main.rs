@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use canopus_formats::write::NpyWriter;
+use canopus_formats::write::FlatWriter;
 use canopus_pipeline::comm::Communicator;
 use canopus_pipeline::{DType, Error, Field, Piece, Pipeline, Result};
 use canopus_store::Region;
@@ -79,10 +79,10 @@ fn dump(folder: &Path, piece: &Piece, size: usize, comm: &dyn Communicator) -> R
     let (path, whole) = (folder.join("temperature.npy"), Region::whole(&[size; 3])?);
     comm.from_root(|| {
         std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
-        NpyWriter::create(&path, DType::F64, whole).map(drop)
+        FlatWriter::create_npy(&path, DType::F64, whole).map(drop)
     })?;
     comm.agree(
-        NpyWriter::join(&path, DType::F64, whole).and_then(|file| file.write_block(&piece.to_array()?)),
+        FlatWriter::join_npy(&path, DType::F64, whole).and_then(|file| file.write_block(&piece.to_array()?)),
     )
 }
 

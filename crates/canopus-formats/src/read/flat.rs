@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use memmap2::MmapOptions;
+use memmap2::{Mmap, MmapOptions};
 use smart_core::{DType, Error, Region, Result};
 
 use super::Hints;
@@ -16,15 +16,18 @@ pub(super) struct Flat {
     pub(super) is_big_endian: bool,
     pub(super) is_column_major: bool,
     pub(super) shape: Vec<usize>,
+    /// The distance between two values, in values: the array may be one component of vectors.
+    pub(super) spread: usize,
 }
 
 impl Flat {
     /// The length of the file that this describes, and the length that it has.
     pub(super) fn lengths(&self) -> Result<(u128, u128)> {
-        let bytes = self
+        let values = self
             .shape
             .iter()
-            .fold(self.dtype.size() as u128, |bytes, &length| bytes.saturating_mul(length as u128));
+            .fold(self.spread as u128, |values, &length| values.saturating_mul(length as u128));
+        let bytes = values.saturating_sub(self.spread as u128 - 1).saturating_mul(self.dtype.size() as u128);
         let actual = self.path.metadata().map_err(|cause| Error::io("read", &self.path, cause))?.len();
         Ok((bytes.saturating_add(self.start.into()), actual.into()))
     }
@@ -37,6 +40,14 @@ impl Flat {
             _ => Ok(()),
         }
     }
+}
+
+/// A whole file, to scan.
+pub(super) fn map(path: &Path) -> Result<Mmap> {
+    // SAFETY: the map is read as bytes. As with any mapped file, nothing else may cut it short meanwhile.
+    File::open(path)
+        .and_then(|file| unsafe { Mmap::map(&file) })
+        .map_err(|cause| Error::io("read", path, cause))
 }
 
 pub(super) fn swap_bytes(bytes: &mut [u8], size: usize) {
@@ -54,7 +65,7 @@ impl Source for Flat {
         let faster =
             |axis: usize| if self.is_column_major { &self.shape[..axis] } else { &self.shape[axis + 1..] };
         let mut strides: Vec<usize> =
-            (0..self.shape.len()).map(|axis| faster(axis).iter().product()).collect();
+            (0..self.shape.len()).map(|axis| self.spread * faster(axis).iter().product::<usize>()).collect();
         // A step of a series of single numbers is a field of one value.
         strides.resize(region.axes() + usize::from(step.is_some()), 1);
         let (start, count) = slab(step, &region);
@@ -64,7 +75,7 @@ impl Source for Flat {
         let (size, mut options) = (self.dtype.size(), MmapOptions::new());
         options.offset(self.start + (first * size) as u64).len(span * size);
         // Reading ahead is the point, unless most of the span belongs to other ranks or steps.
-        if span <= 2 * region.len() {
+        if span <= 2 * self.spread * region.len() {
             options.populate();
         }
         // SAFETY: the map is read as plain numbers, for which any bits will do, and its length was just
@@ -104,6 +115,7 @@ pub(super) fn open_raw(path: &Path, name: String, hints: &Hints) -> Result<Found
         is_big_endian,
         is_column_major: hints.column_major,
         shape: shape.clone(),
+        spread: 1,
     };
     match flat.lengths()? {
         (needed, actual) if needed == actual => Ok(Found::new(name, dtype, shape.clone(), flat)),

@@ -1,21 +1,30 @@
 //! Reading files and stores as steps of fields. A format is recognised by its content.
 
 mod flat;
+mod hdf5;
+mod mesh;
+mod netcdf;
+mod netcdf3;
 mod npy;
 mod series;
 mod stored;
+mod ugrid;
 mod variable;
+mod vtk;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use canopus_store::Store;
-use smart_core::{DType, Error, Number, Result, require};
+use smart_core::{DType, Error, MAX_AXES, Number, Result, guarded, require};
 
+pub use self::mesh::{MeshSource, open_mesh};
 pub use self::npy::parse_dtype;
 pub use self::series::Series;
+use self::variable::Found;
 pub use self::variable::{Frame, Loaded, Variable};
+pub(crate) use self::vtk::type_name as vtk_type_name;
 
 /// What a user says about the inputs.
 #[derive(Clone, Debug, Default)]
@@ -61,37 +70,84 @@ impl Input {
     /// Every field at every step, with the steps counted from 0.
     pub fn frames(&self, hints: &Hints) -> Result<Vec<Frame>> {
         let path = &self.path;
+        let format = Format::of(path)?;
+        let names_one = matches!(format, Format::NumPy | Format::Raw);
+        require!(
+            self.name.is_none() || names_one,
+            "{} names its own fields: NAME=PATH is for NumPy and raw files",
+            path.display()
+        );
+        let is_exact = hints.level == 0 && hints.tolerance.is_none();
+        require!(
+            is_exact || format == Format::Store,
+            "--level and --tolerance are for stores, and {} is a file",
+            path.display()
+        );
+        let frames = |found: Vec<Found>| {
+            // A file of many arrays may hold some that are no fields, and those should not stop the others.
+            let most = MAX_AXES + usize::from(hints.time_axis);
+            let fields = found.into_iter().filter(|found| {
+                names_one || found.shape.len() <= most.max(MAX_AXES + usize::from(found.has_steps))
+            });
+            Ok(fields.map(|found| found.into_frames(path, hints)).collect::<Result<Vec<_>>>()?.concat())
+        };
+        let read = guarded(|| match format {
+            Format::Store => stored::frames(path, hints),
+            Format::NumPy => frames(vec![npy::open(path, self.field_name())?]),
+            Format::Raw => frames(vec![flat::open_raw(path, self.field_name(), hints)?]),
+            Format::NetCdf3 => netcdf3::check_length(path).and_then(|()| frames(netcdf::open(path)?)),
+            Format::Hdf5 => {
+                frames(if hdf5::is_netcdf(path)? { netcdf::open(path) } else { hdf5::open(path) }?)
+            }
+            Format::Vtk => frames(vtk::open(path)?),
+            Format::Collection => vtk::collection(path, hints),
+        });
+        read.map_err(|error| error.within(path.display()))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Store,
+    NumPy,
+    NetCdf3,
+    Hdf5,
+    Vtk,
+    Collection,
+    Raw,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Self> {
         if path.is_dir() {
             require!(
                 Store::exists(path),
                 "{} is a folder that holds no store: name the files in it",
                 path.display()
             );
-            require!(
-                self.name.is_none(),
-                "{} names its own fields: NAME=PATH is for NumPy and raw files",
-                path.display()
-            );
-            return stored::frames(path, hints);
+            return Ok(Self::Store);
         }
-        let mut start = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(4096).read_to_end(&mut start))
-            .map_err(|cause| Error::io("read", path, cause))?;
-        require!(
-            hints.level == 0 && hints.tolerance.is_none(),
-            "--level and --tolerance are for stores, and {} is a file",
-            path.display()
-        );
-        let found = match &start[..] {
-            [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => {
-                npy::open(path, self.field_name()).map(|found| vec![found])
-            }
-            _ => flat::open_raw(path, self.field_name(), hints).map(|found| vec![found]),
-        };
-        let frames = found.and_then(|found| {
-            found.into_iter().map(|found| found.into_frames(path, hints)).collect::<Result<Vec<_>>>()
-        });
-        Ok(frames.map_err(|error| error.within(path.display()))?.concat())
+        let start = first_bytes(path, 4096)?;
+        let has = |mark: &[u8]| start.windows(mark.len()).any(|window| window == mark);
+        // An HDF5 file may begin with a block of its user's.
+        let is_hdf5 = [0, 512, 1024, 2048]
+            .iter()
+            .any(|&at| start.get(at..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n")));
+        Ok(match &start[..] {
+            [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Self::NumPy,
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => Self::NetCdf3,
+            _ if is_hdf5 => Self::Hdf5,
+            _ if has(b"<VTKFile") && has(b"<Collection") => Self::Collection,
+            _ if has(b"<VTKFile") || vtk::is_legacy(&start) => Self::Vtk,
+            _ => Self::Raw,
+        })
     }
+}
+
+fn first_bytes(path: &Path, most: usize) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(most as u64).read_to_end(&mut start))
+        .map_err(|cause| Error::io("read", path, cause))?;
+    Ok(start)
 }

@@ -1,7 +1,5 @@
 //! NumPy files, and NumPy's names for types.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use npyz::{NpyHeader, Order};
@@ -40,10 +38,7 @@ pub fn parse_dtype(text: &str) -> Result<(DType, bool)> {
 }
 
 pub(super) fn open(path: &Path, name: String) -> Result<Found> {
-    let mut start = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_HEADER_BYTES as u64).read_to_end(&mut start))
-        .map_err(|cause| Error::io("read", path, cause))?;
+    let start = super::first_bytes(path, MAX_HEADER_BYTES)?;
     let damaged = |cause: &dyn std::fmt::Display| {
         Error::data(format!("its NumPy header is damaged or cut short: {cause}"))
     };
@@ -70,6 +65,7 @@ pub(super) fn open(path: &Path, name: String) -> Result<Found> {
         is_big_endian,
         is_column_major,
         shape: shape.clone(),
+        spread: 1,
     };
     flat.check_length()?;
     Ok(Found::new(name, dtype, shape, flat))

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use canopus_store::TriangleMesh;
 use smart_core::{Result, require};
 
-use super::{Frame, Hints, Input};
+use super::{Frame, Hints, Input, MeshSource};
 
 /// Inputs with the same field are successive steps. Different fields join the same step.
 #[derive(Default)]
@@ -52,6 +53,26 @@ impl Series {
             );
         }
         self.fields.retain(|field, _| names.iter().any(|name| name.as_ref() == field));
+        Ok(())
+    }
+
+    /// Puts the fields that bring no mesh on `mesh`.
+    pub fn put_on(&mut self, mesh: TriangleMesh) -> Result<()> {
+        let vertices = mesh.points.len();
+        let mesh = MeshSource::new(move || Ok(Some(mesh.clone())));
+        for frame in self.fields.values_mut().flatten().filter(|frame| frame.mesh.is_none()) {
+            let (name, shape) = (&frame.variable.name, frame.variable.whole.shape());
+            let hint = if shape.len() == 2 && shape[1] == vertices {
+                ": is its first axis --time-axis?"
+            } else {
+                ""
+            };
+            require!(
+                shape == [vertices],
+                "field \"{name}\" has the shape {shape:?}, and the mesh has {vertices} vertices{hint}"
+            );
+            frame.mesh = Some(mesh.clone());
+        }
         Ok(())
     }
 

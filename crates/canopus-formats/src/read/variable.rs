@@ -6,7 +6,7 @@ use std::sync::Arc;
 use memmap2::Mmap;
 use smart_core::{Array, Attributes, DType, Field, MAX_AXES, Piece, Region, Result, guarded, require};
 
-use super::Hints;
+use super::{Hints, MeshSource};
 
 const MAX_STEPS: usize = 10_000_000;
 
@@ -27,6 +27,12 @@ pub(super) fn slab(step: Option<usize>, region: &Region) -> (Vec<usize>, Vec<usi
     (with(step, region.start()), with(step.map(|_| 1), region.shape()))
 }
 
+/// The file's own number of `axes` of those, which is none for a single number.
+pub(super) fn slab_in(axes: usize, step: Option<usize>, region: &Region) -> (Vec<usize>, Vec<usize>) {
+    let (start, count) = slab(step, region);
+    (start[..axes].to_vec(), count[..axes].to_vec())
+}
+
 /// An array as a format finds it.
 pub(super) struct Found {
     pub(super) name: String,
@@ -37,13 +43,14 @@ pub(super) struct Found {
     pub(super) has_steps: bool,
     /// The time of each step, where the file gives it.
     pub(super) times: Vec<f64>,
+    pub(super) mesh: Option<Arc<MeshSource>>,
     pub(super) source: Box<dyn Source>,
 }
 
 impl Found {
     pub(super) fn new(name: String, dtype: DType, shape: Vec<usize>, source: impl Source + 'static) -> Self {
-        let (attributes, times) = Default::default();
-        Self { name, dtype, shape, attributes, has_steps: false, times, source: Box::new(source) }
+        let (attributes, times, mesh) = Default::default();
+        Self { name, dtype, shape, attributes, has_steps: false, times, mesh, source: Box::new(source) }
     }
 
     pub(super) fn into_frames(mut self, path: &Path, hints: &Hints) -> Result<Vec<Frame>> {
@@ -82,6 +89,7 @@ impl Found {
             variable: variable.clone(),
             position,
             time: self.times.get(position).copied(),
+            mesh: self.mesh.clone(),
             index: steps.map(|_| position),
         };
         Ok((0..steps.unwrap_or(1)).map(frame).collect())
@@ -148,6 +156,8 @@ pub struct Frame {
     /// The step, counted from 0.
     pub position: usize,
     pub time: Option<f64>,
+    /// The mesh on whose vertices the values lie.
+    pub mesh: Option<Arc<MeshSource>>,
     pub(super) index: Option<usize>,
 }
 
@@ -193,4 +203,11 @@ impl Loaded {
             mapped => mapped.piece().to_array(),
         }
     }
+}
+
+/// `region` of an array that had to be read whole.
+pub(super) fn cut(whole: &Array, region: Region) -> Result<Loaded> {
+    let mut part = Array::zeros(whole.dtype(), region)?;
+    part.paste(whole);
+    Ok(Loaded::Owned(part))
 }

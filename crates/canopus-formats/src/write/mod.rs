@@ -1,5 +1,13 @@
 //! Writing arrays to files.
 
-mod npy;
+#[cfg(feature = "files")]
+mod export;
+mod flat;
+#[cfg(feature = "files")]
+mod netcdf;
+#[cfg(feature = "files")]
+mod vtk;
 
-pub use self::npy::NpyWriter;
+#[cfg(feature = "files")]
+pub use self::export::{Exported, Format, export};
+pub use self::flat::FlatWriter;

@@ -1,4 +1,4 @@
-//! NumPy files that several ranks and threads fill at once, in any order.
+//! Files that hold an array as it lies in memory, which several ranks and threads fill at once.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use smart_core::{Array, DType, Error, Region, Result};
 
-pub struct NpyWriter {
+pub struct FlatWriter {
     file: File,
     path: PathBuf,
     whole: Region,
@@ -14,41 +14,51 @@ pub struct NpyWriter {
     value_size: usize,
 }
 
-/// The type's code in NumPy, such as `<f4`.
-pub(crate) fn type_code(dtype: DType) -> String {
-    format!("<{}{}", &dtype.name()[..1], dtype.size())
-}
-
-fn header(dtype: DType, shape: &[usize]) -> Vec<u8> {
+fn npy_header(dtype: DType, shape: &[usize]) -> Vec<u8> {
     const PREFIX: &[u8] = b"\x93NUMPY\x01\x00";
     let shape: String = shape.iter().map(|length| format!("{length},")).collect();
-    let text = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({shape})}}", type_code(dtype));
+    let text = format!(
+        "{{'descr': '<{}{}', 'fortran_order': False, 'shape': ({shape})}}",
+        &dtype.name()[..1],
+        dtype.size()
+    );
     let length = (PREFIX.len() + 2 + text.len() + 1).next_multiple_of(64) - PREFIX.len() - 2;
     [PREFIX, &(length as u16).to_le_bytes(), format!("{text:0$}\n", length - 1).as_bytes()].concat()
 }
 
-impl NpyWriter {
-    /// Makes the file for the values of `whole`.
-    pub fn create(path: &Path, dtype: DType, whole: Region) -> Result<Self> {
-        let header = header(dtype, whole.shape());
-        let file = File::create(path).and_then(|file| {
-            file.write_all_at(&header, 0)?;
-            file.set_len((header.len() + whole.len() * dtype.size()) as u64)
-        });
-        file.map_err(|cause| Error::io("create", path, cause))?;
-        Self::join(path, dtype, whole)
+impl FlatWriter {
+    /// Makes a NumPy file for the values of `whole`.
+    pub fn create_npy(path: &Path, dtype: DType, whole: Region) -> Result<Self> {
+        Self::create(path, dtype, whole, &npy_header(dtype, whole.shape()), &[])
     }
 
-    /// Opens the file that another rank has made.
-    pub fn join(path: &Path, dtype: DType, whole: Region) -> Result<Self> {
+    /// Opens the NumPy file that another rank has made.
+    pub fn join_npy(path: &Path, dtype: DType, whole: Region) -> Result<Self> {
         let file = File::options().write(true).open(path).map_err(|cause| Error::io("write", path, cause))?;
         Ok(Self {
             file,
             path: path.into(),
             whole,
-            data_start: header(dtype, whole.shape()).len(),
+            data_start: npy_header(dtype, whole.shape()).len(),
             value_size: dtype.size(),
         })
+    }
+
+    pub(super) fn create(
+        path: &Path,
+        dtype: DType,
+        whole: Region,
+        header: &[u8],
+        trailer: &[u8],
+    ) -> Result<Self> {
+        let end = (header.len() + whole.len() * dtype.size()) as u64;
+        let file = File::create(path).and_then(|file| {
+            file.write_all_at(header, 0)?;
+            file.set_len(end)?;
+            file.write_all_at(trailer, end).map(|()| file)
+        });
+        let file = file.map_err(|cause| Error::io("create", path, cause))?;
+        Ok(Self { file, path: path.into(), whole, data_start: header.len(), value_size: dtype.size() })
     }
 
     /// Writes values that are consecutive from the row-major offset `first`.
