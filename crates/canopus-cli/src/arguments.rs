@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use canopus_formats::read::{Hints, Input, Series, parse_dtype};
+use canopus_formats::read::{Hints, Input, Series, open_mesh, parse_dtype};
 use canopus_store::{Store, StoredField};
 use clap::Args;
 use smart_core::{DType, Error, Number, Result};
@@ -28,6 +28,9 @@ pub struct Reading {
     /// In raw files the first axis varies fastest, as Fortran writes them
     #[arg(long, requires = "shape")]
     column_major: bool,
+    /// The mesh of inputs that bring none: a VTK or UGRID file, or a folder with points.npy and triangles.npy
+    #[arg(long, value_name = "PATH")]
+    mesh: Option<PathBuf>,
 }
 
 fn parse_number(text: &str) -> std::result::Result<Number, std::num::ParseFloatError> {
@@ -35,6 +38,10 @@ fn parse_number(text: &str) -> std::result::Result<Number, std::num::ParseFloatE
 }
 
 impl Reading {
+    pub fn put_on_mesh(&self, series: &mut Series) -> Result<()> {
+        self.mesh.iter().try_for_each(|path| series.put_on(open_mesh(path)?))
+    }
+
     pub fn hints(&self, context: &Context) -> Hints {
         let Self { time_axis, dtype, column_major, .. } = *self;
         Hints {

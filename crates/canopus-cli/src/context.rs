@@ -35,7 +35,11 @@ impl Context<'_> {
         let bar = if self.comm.rank() == 0 { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
         let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}, {eta} left")
             .expect("the template is valid");
-        bar.with_style(style).with_message(what).with_finish(ProgressFinish::AndClear)
+        let bar = bar.with_style(style).with_message(what).with_finish(ProgressFinish::AndClear);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(std::time::Duration::from_millis(250));
+        }
+        bar
     }
 
     pub fn warn(&self, message: &str) {

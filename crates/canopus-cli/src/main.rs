@@ -3,6 +3,9 @@
 mod arguments;
 mod commands;
 mod context;
+mod drawing;
+mod picture;
+mod report;
 mod steps;
 
 use std::io::Write;
@@ -33,6 +36,9 @@ enum Command {
     Replay(commands::replay::Replay),
     Refactor(commands::refactor::Refactor),
     Restore(commands::restore::Restore),
+    Blobs(commands::blobs::Blobs),
+    Render(commands::render::Render),
+    Report(commands::report::Report),
     Info(commands::info::Info),
     Verify(commands::verify::Verify),
     Compare(commands::compare::Compare),
@@ -47,6 +53,9 @@ impl Command {
             Self::Refactor(command) => command.run(context),
             _ if context.comm.rank() > 0 => Ok(Said::default()),
             Self::Restore(command) => command.run(context),
+            Self::Blobs(command) => command.run(context),
+            Self::Render(command) => command.run(context),
+            Self::Report(command) => command.run(context),
             Self::Info(command) => command.run(context),
             Self::Verify(command) => command.run(context),
             Self::Compare(command) => command.run(context),

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use canopus_formats::read::Frame;
 use clap::Args;
 use serde_json::json;
-use smart_core::{Error, Result, require};
+use smart_core::{Array, Error, Piece, Region, Result, require};
 
 use crate::arguments::{Choice, Reading, open_series};
 use crate::context::{Context, Said};
@@ -20,6 +21,15 @@ pub struct Compare {
     choice: Choice,
     #[command(flatten)]
     reading: Reading,
+}
+
+/// Every `stride`-th value of the original, of which those of `part`.
+fn samples(frame: &Frame, part: Region, stride: usize) -> Result<Array> {
+    let fine = part.map(|_, range| range.start * stride..(range.end * stride).saturating_sub(stride - 1));
+    let original = frame.load(fine)?.into_array()?;
+    let strides: Vec<usize> =
+        (0..part.axes()).map(|axis| stride * fine.shape()[axis + 1..].iter().product::<usize>()).collect();
+    Piece::from_bytes(original.bytes(), original.dtype(), part.shape()).strides(&strides).to_array()
 }
 
 impl Compare {
@@ -40,19 +50,17 @@ impl Compare {
 
         let (mut largest, mut bound, stride) = (0f64, 0.0, 1 << self.choice.level);
         field.read_blocks(&self.choice.selection(), |block| {
-            let part = block.values.region();
-            let fine =
-                part.map(|_, range| range.start * stride..(range.end * stride).saturating_sub(stride - 1));
-            let original = frame.load(fine)?.into_array()?;
-            let strides: Vec<usize> = (0..part.axes())
-                .map(|axis| stride * fine.shape()[axis + 1..].iter().product::<usize>())
-                .collect();
-            let sampled = smart_core::Piece::from_bytes(original.bytes(), original.dtype(), part.shape())
-                .strides(&strides)
-                .to_array()?;
-            for (a, b) in
-                block.values.to_f64(&info.attributes).into_iter().zip(sampled.to_f64(&info.attributes))
-            {
+            let sampled = match &block.vertices {
+                Some(vertices) => {
+                    let all = frame.load(info.whole)?.into_array()?.to_f64(&info.attributes);
+                    vertices
+                        .iter()
+                        .map(|&vertex| all.get(vertex as usize).copied().unwrap_or(f64::NAN))
+                        .collect()
+                }
+                None => samples(frame, block.values.region(), stride)?.to_f64(&info.attributes),
+            };
+            for (a, b) in block.values.to_f64(&info.attributes).into_iter().zip(sampled) {
                 largest =
                     largest.max(if a.is_finite() == b.is_finite() { (a - b).abs() } else { f64::INFINITY });
             }

@@ -77,8 +77,12 @@ fn describe_field(field: &StoredField, steps: &[u64], text: &mut String) -> Resu
     let mut levels = Vec::new();
     for (level, bytes) in field.level_bytes().into_iter().enumerate() {
         let region = field.selected(&Selection::new().level(level))?;
-        _ = write!(text, "\n    level {level}: {:?} adds {}", region.shape(), size(bytes));
-        levels.push(json!({ "level": level, "shape": region.shape(), "bytes": bytes }));
+        let counts = field.mesh().map(|mesh| mesh.counts[level]);
+        let extent = counts.map_or(format!("{:?}", region.shape()), |[vertices, triangles]| {
+            format!("{vertices} vertices and {triangles} triangles,")
+        });
+        _ = write!(text, "\n    level {level}: {extent} adds {}", size(bytes));
+        levels.push(json!({ "level": level, "shape": region.shape(), "vertices": counts.map(|counts| counts[0]), "triangles": counts.map(|counts| counts[1]), "bytes": bytes }));
     }
     Ok(json!({
         "name": info.name, "dtype": info.dtype.name(), "shape": info.whole.shape(), "steps": steps,

@@ -1,8 +1,9 @@
 //! `canopus refactor`.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use canopus_jobs::{Bounds, Codec, Refactoring};
+use canopus_jobs::{Bounds, Codec, Mesh, Refactoring};
 use canopus_store::{Existing, Tier, Writer};
 use clap::Args;
 use serde_json::json;
@@ -79,7 +80,7 @@ impl Refactor {
                     series.keep(&self.field)?;
                 }
                 require!(!series.fields.is_empty(), "the input has no field with a step");
-                Ok(series)
+                self.reading.put_on_mesh(&mut series).map(|()| series)
             });
         let series = context.comm.agree(series)?;
         let mut settings = Settings::default();
@@ -94,11 +95,18 @@ impl Refactor {
         let first = writer.steps().map_or(0, |(_, last)| last.saturating_add(1));
 
         let (steps, mut bytes, mut original) = (series.steps(), 0, 0);
-        steps::for_each(&steps, "refactor", context, |step| {
+        let mut meshes = HashMap::new();
+        steps::for_each(&steps, "refactor", true, context, |step| {
+            for (name, piece) in step.new_meshes {
+                meshes.insert(name, Mesh::new(context.comm, piece)?);
+            }
             let number = first.saturating_add(step.position as u64);
             writer.begin_step(number, step.time.unwrap_or(number as f64))?;
             for field in scheduler.share_all(&step.fields)? {
-                let written = how.write(&scheduler, &field, &mut writer);
+                let written = match field.mesh() {
+                    Some(name) => how.write_on_mesh(&scheduler, &field, &meshes[name], &mut writer),
+                    None => how.write(&scheduler, &field, &mut writer),
+                };
                 bytes += written
                     .map_err(|error| error.within(format_args!("step {number}, field \"{}\"", field.name())))?
                     .bytes;

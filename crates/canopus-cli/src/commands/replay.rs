@@ -44,16 +44,23 @@ impl Replay {
             self.output.iter().fold(builder, |builder, output| builder.output(output)),
             |builder, threads| builder.threads(threads),
         );
-        let (fields, stores) = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
+        let needs = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
         let hints = Hints { level: self.level, tolerance: self.tolerance, ..self.reading.hints(context) };
         let series = open_series(&self.inputs, &hints, context).and_then(|mut series| {
-            stores.iter().try_for_each(|store| super::refactor::refuse_own_input(store, &self.inputs))?;
-            series.keep(&fields).map(|()| series)
+            needs
+                .stores
+                .iter()
+                .try_for_each(|store| super::refactor::refuse_own_input(store, &self.inputs))?;
+            series.keep(&needs.fields)?;
+            self.reading.put_on_mesh(&mut series).map(|()| series)
         });
         let steps = context.comm.agree(series)?.steps();
 
         let mut pipeline = builder.open(&self.pipeline, context.comm)?;
-        let replayed = steps::for_each(&steps, "replay", context, |step| {
+        let replayed = steps::for_each(&steps, "replay", needs.meshes, context, |step| {
+            step.new_meshes
+                .into_iter()
+                .try_for_each(|(name, piece)| pipeline.mesh(&name, piece).map(drop))?;
             pipeline.step(step.position as u64, step.time.unwrap_or(step.position as f64), &step.fields)
         });
         let finished = pipeline.finish();

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use canopus_formats::write::NpyWriter;
+use canopus_formats::write::{Exported, Format, export};
+use canopus_store::Extent;
 use clap::Args;
 use serde_json::json;
 use smart_core::{Error, Result, require};
@@ -57,7 +58,7 @@ fn index_ranges(text: &str, shape: &[usize]) -> Result<Vec<Range<usize>>> {
 }
 
 /// Lets `write` make a file beside `path`, which takes its place only when it is whole.
-pub fn write_whole<T>(path: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+fn write_whole<T>(path: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
     let mut partial = path.as_os_str().to_owned();
     partial.push(format!(".{}.partial", std::process::id()));
     let written = write(Path::new(&partial)).and_then(|value| {
@@ -66,24 +67,39 @@ pub fn write_whole<T>(path: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Re
     written.inspect_err(|_| _ = std::fs::remove_file(&partial))
 }
 
+/// Reads `x0:x1,y0:y1`. An end that is left out is no limit.
+fn area(text: &str) -> Result<Extent> {
+    let end =
+        |text: &str, none: f64| if text.trim().is_empty() { Some(none) } else { text.trim().parse().ok() };
+    let range = |text: &str| {
+        text.split_once(':').and_then(|(low, high)| end(low, f64::NEG_INFINITY).zip(end(high, f64::INFINITY)))
+    };
+    let (x, y) = text.split_once(',').and_then(|(x, y)| range(x).zip(range(y))).ok_or_else(|| {
+        Error::usage(format!("the field is on a mesh, so its region is x0:x1,y0:y1, not \"{text}\""))
+    })?;
+    Ok(Extent { low: [x.0, y.0], high: [x.1, y.1] })
+}
+
 impl Restore {
     pub fn run(&self, context: &Context) -> Result<Said> {
-        let field = self.choice.in_store(&context.open_store(&self.store)?)?;
-        let mut selection = self.choice.selection();
-        if let Some(region) = &self.region {
-            selection = selection.region(&index_ranges(region, field.info().whole.shape())?);
-        }
-        let (wanted, mut bytes_read, mut error_bound) = (field.selected(&selection)?, 0, 0.0);
-        let progress = context.progress("restore", wanted.len());
-        write_whole(&self.out, |path| {
-            let file = NpyWriter::create(path, field.info().dtype, wanted)?;
-            field.read_blocks(&selection, |block| {
-                (bytes_read, error_bound) = (bytes_read + block.bytes_read, block.error_bound);
-                progress.inc(block.values.region().len() as u64);
-                file.write_block(&block.values)
+        let (format, field) =
+            (Format::of(&self.out)?, self.choice.in_store(&context.open_store(&self.store)?)?);
+        let selection = match &self.region {
+            Some(region) if field.mesh().is_some() => self.choice.selection().area(area(region)?),
+            Some(region) => {
+                self.choice.selection().region(&index_ranges(region, field.info().whole.shape())?)
+            }
+            None => self.choice.selection(),
+        };
+        let progress = context.progress("restore", field.selected(&selection)?.len());
+        let Exported { shape, bytes_read, error_bound, warning } = write_whole(&self.out, |path| {
+            export(&field, (&selection, self.choice.level), format, path, |values| {
+                progress.inc(values as u64)
             })
         })?;
-        let (name, step, shape) = (&field.info().name, field.step(), wanted.shape());
+        drop(progress);
+        warning.iter().for_each(|warning| context.warn(warning));
+        let (name, step) = (&field.info().name, field.step());
         let text =
             format!("{name} at step {step}: {shape:?} within {error_bound:.3e}, from {}", size(bytes_read));
         Ok(Said::new(
