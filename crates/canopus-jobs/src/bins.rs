@@ -1,9 +1,9 @@
 //! Equal bins, with the edges and the rounding of `numpy.histogram`.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*, u64x8};
 use smart_core::{Result, require};
 
-use crate::lanes::{LANES, whole};
+use crate::lanes::{LANES, ROUNDER};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Bins {
@@ -80,16 +80,24 @@ impl<S: Simd> LaneBins<S> {
     }
 }
 
-/// Counts the eight slots that `slots_of` finds for each of `groups`.
+/// Counts the eight slots that `slots_of` finds for each of `groups` groups.
+///
+/// Counting lags a few groups behind, so that the processor's vector and scalar units work side by side.
 #[inline(always)]
-pub(crate) fn tally<S: Simd, T>(counts: &mut [u64], groups: &[T], slots_of: impl Fn(&T) -> f64x8<S>) {
-    let mut slots = [[0; LANES]; 8];
-    for groups in groups.chunks(slots.len()) {
-        for (slots, group) in slots.iter_mut().zip(groups) {
-            *slots = whole(slots_of(group));
+pub(crate) fn tally<S: Simd>(counts: &mut [u64], groups: usize, slots_of: impl Fn(usize) -> f64x8<S>) {
+    const LAG: usize = 4;
+    let (last, mut waiting) =
+        (counts.len().checked_sub(1).expect("there are slots") as u64, [[0u64; LANES]; LAG]);
+    // SAFETY: every slot is 0, or was limited to `last` below.
+    let mut count = |slots: &[u64; LANES]| {
+        slots.iter().for_each(|&slot| unsafe { *counts.get_unchecked_mut(slot as usize) += 1 })
+    };
+    for group in 0..groups {
+        let slots = ((slots_of(group) + ROUNDER).bitcast::<u64x8<S>>() - ROUNDER.to_bits()).min(last);
+        if group >= LAG {
+            count(&waiting[group % LAG]);
         }
-        for slots in &slots[..groups.len()] {
-            slots.iter().for_each(|&slot| counts[slot as u32 as usize] += 1);
-        }
+        slots.store_array(&mut waiting[group % LAG]);
     }
+    waiting.iter().take(groups).for_each(count);
 }

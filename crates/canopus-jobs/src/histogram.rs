@@ -83,7 +83,7 @@ impl Job for Histogram {
         let ((vectors, rest), counts) = (run.values().as_chunks::<LANES>(), reducer.objects());
         vectorized!(simd => {
             let bins = Bins::in_lanes(simd, &self.bins);
-            tally(counts, vectors, #[inline(always)] |vector| bins.slots(load(simd, vector)));
+            tally(counts, vectors.len(), #[inline(always)] |group| bins.slots(load(simd, &vectors[group])));
         });
         rest.iter().for_each(|&value| counts[self.bins.slot(value)] += 1);
         Ok(())

@@ -93,15 +93,29 @@ impl KMeans {
         clusters: &mut [Cluster],
     ) -> Vec<usize> {
         let (width, mut inertia, mut left_out) = (columns.len(), f64x8::splat(simd, 0.0), Vec::new());
+        // With few sums, each has lanes of its own and takes every group under a mask. That beats adding
+        // record by record, where each addition may have to wait for the one before.
+        let lanes = Some(clusters.len() * (width + 1)).filter(|&sums| sums <= 64);
+        let mut in_lanes = vec![inertia; lanes.unwrap_or(0)];
         for first in (0..groups(values, width)).map(|group| group * LANES) {
             let records = &values[first * width..];
             load_columns(simd, records, columns);
-            let (numbers, distances) = nearest_of_eight(simd, columns, &self.centroids);
+            let (numbers, distances) = nearest_of_eight(simd, records, columns, &self.centroids);
             if !distances.is_finite().all_true() {
                 left_out.push(first);
                 continue;
             }
             inertia += distances;
+            if lanes.is_some() {
+                for (number, sums) in (0u8..).zip(in_lanes.chunks_exact_mut(width + 1)) {
+                    let is_member = numbers.simd_eq(f64::from(number));
+                    for (sum, &column) in sums.iter_mut().zip(&*columns) {
+                        *sum = is_member.select(*sum + column, *sum);
+                    }
+                    sums[width] = is_member.select(sums[width] + 1.0, sums[width]);
+                }
+                continue;
+            }
             for (number, record) in
                 whole(numbers).into_iter().zip(records[..LANES * width].chunks_exact(width))
             {
@@ -109,6 +123,10 @@ impl KMeans {
                 add(simd, &mut cluster.sum[..width], record);
                 cluster.size += 1;
             }
+        }
+        for (cluster, sums) in clusters.iter_mut().zip(in_lanes.chunks_exact(width + 1)) {
+            cluster.sum.iter_mut().zip(sums).for_each(|(sum, &lanes)| *sum += total(lanes));
+            cluster.size += total(sums[width]) as u64;
         }
         clusters[0].inertia += total(inertia);
         left_out

@@ -111,7 +111,7 @@ impl Job for KMeansSeeding {
             let mut columns = vec![f64x8::splat(simd, 0.0); self.width];
             for first in (0..groups(values, self.width)).map(|group| group * LANES) {
                 load_columns(simd, &values[first * self.width..], &mut columns);
-                let (_, distances) = nearest_of_eight(simd, &columns, &self.centroids);
+                let (_, distances) = nearest_of_eight(simd, &values[first * self.width..], &columns, &self.centroids);
                 if !distances.is_finite().all_true() {
                     left_out.push(first);
                     continue;

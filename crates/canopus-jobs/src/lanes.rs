@@ -1,7 +1,7 @@
 //! What the vector kernels share. They all have eight lanes, so sums round alike on every processor.
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
-use smart_core::simd::fetch_ahead;
+use smart_core::simd::{fetch, fetch_ahead};
 use smart_core::{Job, Reducer, Result, Run};
 
 pub(crate) const LANES: usize = 8;
@@ -110,11 +110,14 @@ pub(crate) fn reduce_left_out<J: Job>(
 }
 
 /// Turns the first eight records of `values` so that each of `columns` holds one member of all eight.
+///
+/// Nothing is fetched ahead here: many requests at once would stall the processor, so the
+/// caller spreads them over its work with [`fetch_next_group`].
 #[inline(always)]
 pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x8<S>]) {
     macro_rules! at {
         ($start:expr) => {
-            load(simd, &values[$start..])
+            f64x8::from_slice(simd, &values[$start..][..LANES])
         };
     }
     match columns {
@@ -128,18 +131,11 @@ pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x
         _ => {
             let width = columns.len();
             for (start, columns) in (0..).step_by(LANES).zip(columns.chunks_mut(LANES)) {
-                let mut rows = [at!(start); LANES];
+                let mut rows = [columns[0]; LANES];
                 for (record, row) in rows.iter_mut().enumerate() {
-                    *row = at!(record * width + start);
+                    *row = f64x8::from_slice(simd, &values[record * width + start..][..LANES]);
                 }
-                // Three perfect shuffles transpose eight by eight.
-                for _ in 0..3 {
-                    let before = rows;
-                    for pair in 0..LANES / 2 {
-                        (rows[2 * pair], rows[2 * pair + 1]) =
-                            before[pair].interleave(before[pair + LANES / 2]);
-                    }
-                }
+                let rows = transposed(rows);
                 match columns.first_chunk_mut() {
                     Some(all) => *all = rows,
                     None => columns.iter_mut().zip(rows).for_each(|(column, row)| *column = row),
@@ -147,6 +143,24 @@ pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x
             }
         }
     }
+}
+
+/// Asks for one of the cache lines of the eight records after those at the start of `values`.
+#[inline(always)]
+pub(crate) fn fetch_next_group(values: &[f64], width: usize, member: usize) {
+    fetch(values, (width.max(64) + member) * LANES);
+}
+
+/// Three perfect shuffles transpose eight by eight.
+#[inline(always)]
+pub(crate) fn transposed<S: Simd>(mut rows: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
+    for _ in 0..3 {
+        let before = rows;
+        for pair in 0..LANES / 2 {
+            (rows[2 * pair], rows[2 * pair + 1]) = before[pair].interleave(before[pair + LANES / 2]);
+        }
+    }
+    rows
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
 };
 
-use crate::lanes::{LANES, exp, groups, load_columns, reduce_left_out, total};
+use crate::lanes::{LANES, exp, fetch_next_group, groups, load_columns, reduce_left_out, total};
 
 /// Descends the mean log-loss from zeros. A record's last value is its label, true if above 0.
 ///
@@ -70,7 +70,8 @@ impl LogisticRegression {
             load_columns(simd, &values[first * width..], &mut columns);
             let label = std::mem::replace(&mut columns[width - 1], one);
             let mut z = label * 0.0;
-            for (&column, &weight) in columns.iter().zip(&self.weights) {
+            for (member, (&column, &weight)) in columns.iter().zip(&self.weights).enumerate() {
+                fetch_next_group(&values[first * width..], width, member);
                 z += column * weight;
             }
             if !z.is_finite().all_true() {

@@ -74,15 +74,20 @@ impl Job for MutualInformation {
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let ((groups, rest), counts) = (run.values().as_chunks::<{ 2 * LANES }>(), reducer.objects());
+        let (counts, members) = (reducer.objects(), run.members());
+        let pairs = if members.is_some() { &[] } else { run.values() };
+        let records = members.map_or(pairs.len() / 2, |members| members[0].len());
         vectorized!(simd => {
-            let [rows, columns] = [Bins::in_lanes(simd, &self.bins[0]), Bins::in_lanes(simd, &self.bins[1])];
-            tally(counts, groups, #[inline(always)] |group| {
-                let (a, b) = load(simd, group).deinterleave(load(simd, &group[LANES..]));
-                rows.slots(a) * self.side() as f64 + columns.slots(b)
+            let (rows, columns, side) = (Bins::in_lanes(simd, &self.bins[0]), Bins::in_lanes(simd, &self.bins[1]), self.side() as f64);
+            tally(counts, records / LANES, #[inline(always)] |group| {
+                let (a, b) = match members {
+                    Some(&[a, b]) => (load(simd, &a[group * LANES..]), load(simd, &b[group * LANES..])),
+                    _ => load(simd, &pairs[2 * group * LANES..]).deinterleave(load(simd, &pairs[(2 * group + 1) * LANES..])),
+                };
+                rows.slots(a) * side + columns.slots(b)
             });
         });
-        rest.chunks_exact(2).for_each(|pair| counts[self.cell(pair)] += 1);
-        Ok(())
+        (records - records % LANES..records)
+            .try_for_each(|number| reducer.reduce_record(self, run.record(number)))
     }
 }

@@ -2,6 +2,8 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
+use crate::lanes::fetch_next_group;
+
 /// The squared distance between two points.
 #[inline]
 pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
@@ -16,13 +18,14 @@ pub(crate) fn nearest(record: &[f64], centroids: &[f64]) -> (usize, f64) {
     distances.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
 }
 
-/// [`nearest`] for eight records, as `columns`. A record with a missing value is infinitely far.
+/// [`nearest`] for the first eight of `records`, as `columns`. A record with a missing value is infinitely far.
 ///
 /// Differences are squared as they are. The shorter form with dot products loses all its digits on
 /// data far from the origin.
 #[inline(always)]
 pub(crate) fn nearest_of_eight<S: Simd>(
     simd: S,
+    records: &[f64],
     columns: &[f64x8<S>],
     centroids: &[f64],
 ) -> (f64x8<S>, f64x8<S>) {
@@ -36,10 +39,10 @@ pub(crate) fn nearest_of_eight<S: Simd>(
     let groups = centroids.chunks_exact(TOGETHER * width);
     let rest = groups.remainder();
     for group in groups {
-        best.consider::<TOGETHER>(columns, group);
+        best.consider::<TOGETHER>(records, columns, group);
     }
     for centroid in rest.chunks_exact(width) {
-        best.consider::<1>(columns, centroid);
+        best.consider::<1>(records, columns, centroid);
     }
     (best.number, best.distance)
 }
@@ -53,14 +56,16 @@ struct Best<S: Simd> {
 impl<S: Simd> Best<S> {
     /// Several centroids at a time, so that their sums do not wait for each other.
     #[inline(always)]
-    fn consider<const N: usize>(&mut self, columns: &[f64x8<S>], centroids: &[f64]) {
+    fn consider<const N: usize>(&mut self, records: &[f64], columns: &[f64x8<S>], centroids: &[f64]) {
         let width = columns.len();
         let centroids: [&[f64]; N] = std::array::from_fn(|number| &centroids[number * width..][..width]);
         let mut sums = [self.next; N];
         for (sum, centroid) in sums.iter_mut().zip(centroids) {
             *sum = (columns[0] - centroid[0]) * (columns[0] - centroid[0]);
         }
+        fetch_next_group(records, width, 0);
         for member in 1..width {
+            fetch_next_group(records, width, member);
             for (sum, centroid) in sums.iter_mut().zip(centroids) {
                 let gap = columns[member] - centroid[member];
                 *sum += gap * gap;

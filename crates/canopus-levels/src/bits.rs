@@ -59,6 +59,16 @@ impl<'a> BitReader<'a> {
     #[inline(always)]
     pub(crate) fn take(&mut self, bits: u32) -> u64 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
+        if let Some(&word) = rest.first_chunk().filter(|_| bits <= 56) {
+            let value = u64::from_le_bytes(word) >> (self.position % 8) & ((1 << bits) - 1);
+            self.position += bits as usize;
+            return value;
+        }
+        self.take_slowly(rest, bits)
+    }
+
+    #[cold]
+    fn take_slowly(&mut self, rest: &[u8], bits: u32) -> u64 {
         let window = rest
             .first_chunk()
             .copied()

@@ -2,7 +2,6 @@
 
 use crate::map::Objects;
 use crate::run::Place;
-use crate::simd::fetch_ahead;
 use crate::{CombinationMap, Error, Job, Key, Record, Region, Result, Run};
 
 /// Outputs that have left a reduction map, as stretches of consecutive keys.
@@ -137,9 +136,15 @@ impl<J: Job> Reducer<J> {
         match run.place {
             Place::Window { region, axis, reach } => self.reduce_lines(job, run, &region, axis, reach),
             Place::Tile(_) => Err(Error::job("a job that walks tiles must define `reduce_run`")),
-            // A width that the compiler knows removes the loops within a record.
-            _ if run.width == 1 => self.reduce_all(job, run, 1),
-            _ => self.reduce_all(job, run, run.width),
+            _ => match &mut self.map.0 {
+                Objects::Dense(objects) if run.width == 1 => {
+                    reduce_dense::<J, true>(job, run, objects, self.early_emission, &mut self.emitted)
+                }
+                Objects::Dense(objects) => {
+                    reduce_dense::<J, false>(job, run, objects, self.early_emission, &mut self.emitted)
+                }
+                Objects::Sparse(_) => run.records().try_for_each(|record| self.reduce_record(job, record)),
+            },
         }
     }
 
@@ -147,18 +152,6 @@ impl<J: Job> Reducer<J> {
     #[inline]
     pub fn reduce_record(&mut self, job: &J, record: Record) -> Result<()> {
         self.reduce_one(job, record, |_| true)
-    }
-
-    #[inline(always)]
-    fn reduce_all(&mut self, job: &J, run: &Run, width: usize) -> Result<()> {
-        let mut records =
-            run.values.chunks_exact(width).enumerate().map(|(number, values)| Record { values, run, number });
-        match &mut self.map.0 {
-            Objects::Dense(objects) => {
-                reduce_dense(job, records, objects, self.early_emission, &mut self.emitted)
-            }
-            Objects::Sparse(_) => records.try_for_each(|record| self.reduce_record(job, record)),
-        }
     }
 
     #[inline(always)]
@@ -187,7 +180,7 @@ impl<J: Job> Reducer<J> {
             let keys = (origin + own.start * stride) as Key..(origin + own.end * stride) as Key;
             for position in present.clone() {
                 let row = line / inner * (own.len() + 2 * reach) + position + reach - own.start;
-                let values = &run.values[(row * inner + line % inner) * run.width..][..run.width];
+                let values = &run.values()[(row * inner + line % inner) * run.width..][..run.width];
                 let record = Record { values, run, number: origin + position * stride };
                 self.reduce_one(job, record, |key| keys.contains(&key))?;
             }
@@ -198,16 +191,21 @@ impl<J: Job> Reducer<J> {
 
 /// Apart from the reducer, so that the compiler sees that nothing else reaches `objects`.
 #[inline(never)]
-fn reduce_dense<'a, J: Job>(
+fn reduce_dense<J: Job, const IS_SINGLE: bool>(
     job: &J,
-    records: impl Iterator<Item = Record<'a>>,
+    run: &Run,
     objects: &mut [J::Object],
     early_emission: bool,
     emitted: &mut Emitted<J::Output>,
 ) -> Result<()> {
     let (count, mut failure) = (objects.len(), None);
+    // A width that the compiler knows removes the loops within a record.
+    let records = run
+        .values()
+        .chunks_exact(if IS_SINGLE { 1 } else { run.width })
+        .enumerate()
+        .map(|(number, values)| Record { values, run, number });
     for record in records.filter(|record| J::SEES_MISSING || record.is_present()) {
-        fetch_ahead(record.values);
         let mut stray = None;
         job.keys(record, |key| {
             let Some(object) = objects.get_mut(key as usize) else { return stray = Some(key) };

@@ -1,6 +1,8 @@
 //! What a job is given: runs of records.
 
-use crate::{Array, Region};
+use std::cell::{Cell, OnceCell};
+
+use crate::{Array, Region, vectorized};
 
 /// Where a run's records lie in the field.
 #[derive(Clone, Copy)]
@@ -17,9 +19,26 @@ pub(crate) enum Place<'a> {
     Tile(&'a Array),
 }
 
+/// Records of several fields are put together only if a job asks for them so.
+pub(crate) enum Values<'a> {
+    Together(&'a [f64]),
+    Apart { members: &'a [&'a [f64]], room: Cell<&'a mut [f64]>, together: OnceCell<&'a [f64]> },
+}
+
+fn interleave<'a>(members: &[&[f64]], room: &'a mut [f64]) -> &'a [f64] {
+    if let [a, b] = members {
+        vectorized!(_ => room.as_chunks_mut().0.iter_mut().zip(a.iter().zip(*b)).for_each(|(pair, (&a, &b))| *pair = [a, b]));
+        return room;
+    }
+    for (place, member) in members.iter().enumerate() {
+        room[place..].iter_mut().step_by(members.len()).zip(*member).for_each(|(slot, &value)| *slot = value);
+    }
+    room
+}
+
 /// Some of a field's records, as `f64`. A missing value is NaN or infinite.
 pub struct Run<'a> {
-    pub(crate) values: &'a [f64],
+    pub(crate) values: Values<'a>,
     pub(crate) width: usize,
     pub(crate) whole: Region,
     pub(crate) place: Place<'a>,
@@ -33,7 +52,19 @@ impl<'a> Run<'a> {
     /// traversal there are none: see [`Self::tile`].
     #[inline]
     pub fn values(&self) -> &'a [f64] {
-        self.values
+        match &self.values {
+            Values::Together(values) => values,
+            Values::Apart { members, room, together } => {
+                together.get_or_init(|| interleave(members, room.take()))
+            }
+        }
+    }
+
+    /// For records of several fields that can be read where they lie: each field's values. A kernel that
+    /// takes these spares the copy that [`Self::values`] makes of them.
+    #[inline]
+    pub fn members(&self) -> Option<&'a [&'a [f64]]> {
+        if let Values::Apart { members, .. } = self.values { Some(members) } else { None }
     }
 
     /// The number of values in a record.
@@ -65,13 +96,13 @@ impl<'a> Run<'a> {
     /// One of [`Self::records`], by its number in the run.
     #[inline]
     pub fn record(&self, number: usize) -> Record<'_> {
-        Record { values: &self.values[number * self.width..][..self.width], run: self, number }
+        Record { values: &self.values()[number * self.width..][..self.width], run: self, number }
     }
 
     /// The records, missing values and all. Not for a window's run, whose margin holds no records.
     #[inline]
     pub fn records(&self) -> impl Iterator<Item = Record<'_>> {
-        self.values.chunks_exact(self.width).enumerate().map(|(number, values)| Record {
+        self.values().chunks_exact(self.width).enumerate().map(|(number, values)| Record {
             values,
             run: self,
             number,
@@ -80,9 +111,12 @@ impl<'a> Run<'a> {
 
     /// Spares each record the divisions that find its index, where the indices simply count up.
     pub(crate) fn simplified(mut self) -> Self {
-        if let (Place::Within { region, .. }, Some(last)) =
-            (self.place, (self.values.len() / self.width).checked_sub(1))
-        {
+        if let (Place::Within { region, .. }, Some(last)) = (
+            self.place,
+            self.members()
+                .map_or_else(|| self.values().len() / self.width, |members| members[0].len())
+                .checked_sub(1),
+        ) {
             let first = self.index(0);
             if self.index(last) == first + last as u64 {
                 self.place = Place::Counted { region, first };
@@ -109,8 +143,20 @@ impl<'a> Run<'a> {
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
     pub(crate) values: &'a [f64],
-    pub(crate) run: &'a Run<'a>,
+    pub(crate) run: &'a dyn Indices,
     pub(crate) number: usize,
+}
+
+/// A run without its lifetime, which a record could not shorten.
+pub(crate) trait Indices {
+    fn of(&self, number: usize) -> u64;
+}
+
+impl Indices for Run<'_> {
+    #[inline]
+    fn of(&self, number: usize) -> u64 {
+        self.index(number)
+    }
 }
 
 impl<'a> Record<'a> {
@@ -135,6 +181,6 @@ impl<'a> Record<'a> {
     /// The record's number in the global row-major order; on a mesh, its vertex number.
     #[inline]
     pub fn index(&self) -> u64 {
-        self.run.index(self.number)
+        self.run.of(self.number)
     }
 }

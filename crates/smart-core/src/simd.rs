@@ -89,14 +89,18 @@ macro_rules! vectorized {
 #[inline(always)]
 pub fn fetch_ahead(values: &[f64]) {
     const DISTANCE: usize = 512;
-    for line in (0..values.len()).step_by(8) {
-        let address = values.as_ptr().wrapping_add(line + DISTANCE);
-        // SAFETY: a prefetch is a hint, which is harmless at any address.
-        #[cfg(target_arch = "x86_64")]
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = address;
+    (0..values.len()).step_by(8).for_each(|line| fetch(values, line + DISTANCE));
+}
+
+/// Asks for the cache line of `values[at]`, which may lie past their end.
+#[inline(always)]
+pub fn fetch(values: &[f64], at: usize) {
+    let address = values.as_ptr().wrapping_add(at);
+    // SAFETY: a prefetch is a hint, which is harmless at any address.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }

@@ -6,7 +6,7 @@ use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vec
 
 use super::median_network::Network;
 use super::{Lines, MAX_WINDOW, Slabs};
-use crate::lanes::LANES;
+use crate::lanes::{LANES, transposed};
 
 /// A wider window is kept as a sorted list instead.
 const WIDEST_NETWORK: usize = 255;
@@ -105,30 +105,92 @@ impl MovingMedian {
                 );
                 (from + row * inner, to + row * inner)
             });
-            for (row, vectors) in inputs[..length + margin].iter_mut().enumerate() {
-                for (vector, starts) in vectors.iter_mut().zip(starts.as_chunks::<LANES>().0) {
-                    *vector = f64x8::from_fn(
-                        simd,
-                        #[inline(always)]
-                        |lane| values[starts[lane].0 + row * inner],
-                    );
-                }
+            for (vector, starts) in starts.as_chunks::<LANES>().0.iter().enumerate() {
+                gather(
+                    simd,
+                    values,
+                    starts.map(|start| start.0),
+                    inner,
+                    &mut inputs[..length + margin],
+                    vector,
+                );
             }
             for (row, medians) in
                 (0..).step_by(network.medians.len()).zip(medians.chunks_exact_mut(network.medians.len()))
             {
                 medians_of_group(simd, network, &inputs[row..][..network.inputs], &mut slots, medians);
             }
-            for (row, vectors) in medians[..length].iter().enumerate() {
-                for (vector, starts) in vectors.iter().zip(starts.as_chunks::<LANES>().0) {
-                    vector
-                        .as_array()
-                        .iter()
-                        .zip(starts)
-                        .for_each(|(&median, start)| out[start.1 + row * inner] = median);
-                }
+            for (vector, starts) in starts.as_chunks::<LANES>().0.iter().enumerate() {
+                scatter(&medians[..length], vector, starts.map(|start| start.1), inner, out);
             }
         }
+    }
+}
+
+/// Where blocks of eight of `count` rows start. The last may overlap the one before.
+#[inline(always)]
+fn blocks(count: usize) -> impl Iterator<Item = usize> {
+    (0..count).step_by(LANES).map(move |row| row.min(count - LANES))
+}
+
+/// Fills vector `vector` of each row with the values `stride` further on from each of `starts`.
+#[inline(always)]
+fn gather<S: Simd>(
+    simd: S,
+    values: &[f64],
+    starts: [usize; LANES],
+    stride: usize,
+    rows: &mut [[f64x8<S>; VECTORS]],
+    vector: usize,
+) {
+    if stride == 1 && rows.len() >= LANES {
+        for row in blocks(rows.len()) {
+            let mut block = [rows[0][0]; LANES];
+            block.iter_mut().zip(starts).for_each(
+                #[inline(always)]
+                |(lanes, start)| *lanes = f64x8::from_slice(simd, &values[start + row..][..LANES]),
+            );
+            rows[row..][..LANES]
+                .iter_mut()
+                .zip(transposed(block))
+                .for_each(|(row, lanes)| row[vector] = lanes);
+        }
+        return;
+    }
+    let are_neighbours = starts.is_sorted_by(|a, b| a + 1 == *b);
+    for (at, row) in (0..).step_by(stride).zip(rows) {
+        row[vector] = match are_neighbours {
+            true => f64x8::from_slice(simd, &values[starts[0] + at..][..LANES]),
+            false => f64x8::from_fn(
+                simd,
+                #[inline(always)]
+                |lane| values[starts[lane] + at],
+            ),
+        };
+    }
+}
+
+/// Undoes [`gather`].
+#[inline(always)]
+fn scatter<S: Simd>(
+    rows: &[[f64x8<S>; VECTORS]],
+    vector: usize,
+    starts: [usize; LANES],
+    stride: usize,
+    out: &mut [f64],
+) {
+    if stride == 1 && rows.len() >= LANES {
+        for row in blocks(rows.len()) {
+            for (lanes, start) in
+                transposed(std::array::from_fn(|at| rows[row + at][vector])).into_iter().zip(starts)
+            {
+                lanes.store_slice(&mut out[start + row..][..LANES]);
+            }
+        }
+        return;
+    }
+    for (at, row) in (0..).step_by(stride).zip(rows) {
+        row[vector].as_array().iter().zip(starts).for_each(|(&median, start)| out[start + at] = median);
     }
 }
 

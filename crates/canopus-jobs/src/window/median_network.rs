@@ -67,6 +67,17 @@ impl Builder {
         self.merge(&lower, &upper)
     }
 
+    /// The comparisons in an order in which neighbours seldom wait for each other.
+    fn by_depth(&self) -> Vec<usize> {
+        let mut depths = vec![0; self.inputs];
+        for &(a, b) in &self.pairs {
+            depths.extend([depths[a].max(depths[b]) + 1; 2]);
+        }
+        let mut order: Vec<usize> = (0..self.pairs.len()).collect();
+        order.sort_by_key(|number| depths[self.inputs + 2 * number]);
+        order
+    }
+
     /// The medians of as many windows from `first` on as there are `candidates`, which are sorted.
     fn medians(&mut self, first: usize, candidates: &[usize]) -> Vec<usize> {
         let half = candidates.len() / 2;
@@ -113,7 +124,8 @@ impl Network {
                 }),
             };
         let medians = medians.into_iter().map(|value| claim(value, &mut slot_of, &mut free)).collect();
-        for (number, &(a, b)) in builder.pairs.iter().enumerate().rev() {
+        for number in builder.by_depth().into_iter().rev() {
+            let (a, b) = builder.pairs[number];
             let results = [slot_of[inputs + 2 * number], slot_of[inputs + 2 * number + 1]];
             if results != [None; 2] {
                 free.extend(results.into_iter().flatten());

@@ -105,7 +105,7 @@ impl<T: Quantize> State<T> {
             let (mut symbols, mut hints, mut restored) =
                 (Buffer::new(len), Buffer::new(len), Buffer::new(len));
             let guesses = Predictor::new(layer, pass, &self.known).finish(choice, &mut hints);
-            decoder.read(&Contexts::new(&layer.pass(pass).shape), &mut hints, &mut symbols);
+            decoder.read(&Contexts::new(&layer.pass(pass).shape), &hints, &mut symbols);
             if let Some(stream) = streams.next() {
                 zfp::decode(layer, pass, stream, &guesses, &mut restored)?;
             }
@@ -114,7 +114,7 @@ impl<T: Quantize> State<T> {
                 let chunk = start..len.min(start + CHUNK);
                 let (codes, guesses, restored) =
                     (&mut codes[..chunk.len()], &guesses[chunk.clone()], &mut restored[chunk.clone()]);
-                reader.read(&mut symbols[chunk], guesses, domain, codes, &mut kept);
+                reader.read(&symbols[chunk], guesses, domain, codes, &mut kept);
                 if !uses_zfp && bound > 0.0 {
                     T::restore(codes, guesses, bound, domain, restored);
                 } else if !uses_zfp {

@@ -3,6 +3,7 @@
 //! A small code is its own symbol. A larger one is its two leading bits' symbol, and the rest as they
 //! are. A value that has no code is kept exactly.
 
+use fearless_simd::{prelude::*, u8x64};
 use smart_core::vectorized;
 
 use super::quantizer::{KEEP, exact_code, exact_value};
@@ -18,20 +19,25 @@ const KEPT_AGAIN: u8 = ALPHABET as u8 - 1;
 /// How many codes are worked on at a time, so that they stay in the first-level cache.
 pub(super) const CHUNK: usize = 1024;
 
-/// Calls `each` with the index of every symbol that is not a code in itself.
+/// For each 64 of up to [`CHUNK`] `symbols`, a bit for every one that is not a code in itself.
 #[inline(always)]
-fn for_each_large(symbols: &mut [u8], mut each: impl FnMut(usize, &mut u8)) {
-    for (number, word) in symbols.chunks_mut(8).enumerate() {
-        let bytes = word
-            .first_chunk()
-            .copied()
-            .unwrap_or_else(|| std::array::from_fn(|i| word.get(i).copied().unwrap_or(0)));
-        let high = u64::from_le_bytes(bytes) >> 4 & 0x0f0f_0f0f_0f0f_0f0f;
-        let mut large = (high + 0x0f0f_0f0f_0f0f_0f0f) & 0x1010_1010_1010_1010;
-        while large != 0 {
-            let place = large.trailing_zeros() as usize / 8;
-            each(number * 8 + place, &mut word[place]);
-            large &= large - 1;
+fn find_large<S: Simd>(simd: S, symbols: &[u8]) -> [u64; CHUNK / 64] {
+    let (mut masks, (vectors, rest)) = ([0; CHUNK / 64], symbols.as_chunks());
+    for (mask, vector) in masks.iter_mut().zip(vectors) {
+        *mask = u8x64::load_array_ref(simd, vector).simd_ge(DIRECT).to_bitmask();
+    }
+    rest.iter()
+        .enumerate()
+        .for_each(|(bit, &symbol)| masks[vectors.len()] |= u64::from(symbol >= DIRECT) << bit);
+    masks
+}
+
+#[inline(always)]
+fn for_each_bit(masks: [u64; CHUNK / 64], mut each: impl FnMut(usize)) {
+    for (first, mut mask) in (0..).step_by(64).zip(masks) {
+        while mask != 0 {
+            each(first + mask.trailing_zeros() as usize);
+            mask &= mask - 1;
         }
     }
 }
@@ -57,8 +63,12 @@ impl SymbolWriter {
         symbols: &mut [u8],
         restored: &mut [T],
     ) {
-        vectorized!(_ => symbols.iter_mut().zip(codes).for_each(|(symbol, &code)| *symbol = code.min(DIRECT.into()) as u8));
-        for_each_large(symbols, |at, symbol| {
+        let large = vectorized!(simd => {
+            symbols.iter_mut().zip(codes).for_each(|(symbol, &code)| *symbol = code.min(DIRECT.into()) as u8);
+            find_large(simd, symbols)
+        });
+        for_each_bit(large, |at| {
+            let symbol = &mut symbols[at];
             if codes[at] != KEEP {
                 let spare = codes[at].ilog2() - 1;
                 *symbol = DIRECT + 2 * (spare as u8 - 3) + (codes[at] >> spare & 1) as u8;
@@ -87,14 +97,18 @@ impl<'a> SymbolReader<'a> {
     /// Turns `symbols` into `codes`, and lists the values that were kept.
     pub(super) fn read<T: Sample>(
         &mut self,
-        symbols: &mut [u8],
+        symbols: &[u8],
         guesses: &[T::Real],
         domain: &Domain<T>,
         codes: &mut [u64],
         kept: &mut Vec<(usize, T)>,
     ) {
-        vectorized!(_ => codes.iter_mut().zip(&*symbols).for_each(|(code, &symbol)| *code = symbol.into()));
-        for_each_large(symbols, |at, &mut symbol| {
+        let large = vectorized!(simd => {
+            codes.iter_mut().zip(symbols).for_each(|(code, &symbol)| *code = symbol.into());
+            find_large(simd, symbols)
+        });
+        for_each_bit(large, |at| {
+            let symbol = symbols[at];
             if symbol < KEPT {
                 let spare = u32::from(symbol - DIRECT) / 2 + 3;
                 return codes[at] = u64::from(2 | symbol & 1) << spare | self.bits.take(spare);

@@ -2,8 +2,6 @@
 //! and how rough the coarser level is there. No neighbour is in its own row, so a row is classified
 //! at once.
 
-use std::ops::Range;
-
 use smart_core::vectorized;
 
 use super::CLASSES;
@@ -12,10 +10,19 @@ const TAPS: usize = 8;
 /// Shorter rows are taken several at a time.
 const SHORTEST_ROW: usize = 8;
 
-/// How far back a pass's neighbours are.
+/// How many symbols are classified at once.
+const BATCH: usize = 32;
+
+/// How far back the neighbours are, from some position on.
+struct Zone {
+    from: usize,
+    distances: [usize; TAPS],
+    nearest: usize,
+}
+
+/// A pass's zones: its second row, the rest of its first plane, and the rest. The first row has no neighbours.
 pub(crate) struct Contexts {
-    /// From which position on each set of distances applies. Before the first there are no neighbours.
-    zones: [(usize, [usize; TAPS]); 3],
+    zones: [Zone; 3],
 }
 
 impl Contexts {
@@ -33,44 +40,63 @@ impl Contexts {
             }
             _ => flat,
         };
-        Self { zones: [first, flat, deep].map(|taps| (taps.into_iter().max().unwrap_or(0), taps)) }
-    }
-
-    /// How many symbols can be classified before any of them is known.
-    pub(super) fn batch(&self) -> usize {
-        self.zones.iter().flat_map(|zone| zone.1).min().unwrap_or(1)
+        let zone = |distances: [usize; TAPS]| Zone {
+            from: distances.into_iter().fold(0, usize::max),
+            nearest: distances.into_iter().fold(usize::MAX, usize::min),
+            distances,
+        };
+        Self { zones: [first, flat, deep].map(zone) }
     }
 
     /// Replaces every hint with its class.
     pub(crate) fn classify_all(&self, symbols: &[u8], hints: &mut [u8]) {
-        vectorized!(_ => self.classify(symbols, 0..hints.len(), hints));
+        let mut at = 0;
+        vectorized!(_ => while at < hints.len() {
+            let (classes, count) = self.classify(symbols, hints, at, true);
+            match hints[at..].first_chunk_mut().filter(|_| count == BATCH) {
+                Some(whole) => *whole = classes,
+                None => hints[at..][..count].copy_from_slice(&classes[..count]),
+            }
+            at += count;
+        });
     }
 
-    /// Replaces the hints of `range` with their classes.
+    /// The classes from `at` on, and how many of them count. Unless `all_are_known`, those are the ones
+    /// that depend on no symbol from `at` on.
     #[inline(always)]
-    pub(super) fn classify(&self, symbols: &[u8], mut range: Range<usize>, hints: &mut [u8]) {
-        for &(from, taps) in self.zones.iter().rev() {
-            if from < range.end {
-                let start = from.max(range.start);
-                let hints = &mut hints[start..range.end];
-                let len = hints.len();
-                let tap = |tap: usize| &symbols[start - taps[tap]..][..len];
-                classify_from([tap(0), tap(1), tap(2), tap(3), tap(4), tap(5), tap(6), tap(7)], hints);
-                range.end = start;
-            }
-            if range.is_empty() {
-                return;
-            }
+    pub(super) fn classify(
+        &self,
+        symbols: &[u8],
+        hints: &[u8],
+        at: usize,
+        all_are_known: bool,
+    ) -> ([u8; BATCH], usize) {
+        let zone = self.zones.iter().rposition(|zone| zone.from <= at);
+        let end = self.zones[zone.map_or(0, |zone| zone + 1)..]
+            .iter()
+            .map(|zone| zone.from)
+            .fold(hints.len(), usize::min);
+        let mut sums = batch_at(hints, at).map(u16::from);
+        let Some(zone) = zone.map(|zone| &self.zones[zone]) else {
+            return (sums.map(|hint| class(2 * hint + 2)), BATCH.min(end - at));
+        };
+        for distance in zone.distances {
+            sums.iter_mut()
+                .zip(batch_at(symbols, at - distance))
+                .for_each(|(sum, symbol)| *sum += u16::from(symbol));
         }
-        hints[range].iter_mut().for_each(|hint| *hint = class(2 * u16::from(*hint) + 2));
+        (sums.map(class), BATCH.min(end - at).min(if all_are_known { BATCH } else { zone.nearest }))
     }
 }
 
+/// With zeros past the end.
 #[inline(always)]
-fn classify_from(neighbours: [&[u8]; TAPS], hints: &mut [u8]) {
-    for (at, hint) in hints.iter_mut().enumerate() {
-        *hint = class(neighbours.iter().fold(u16::from(*hint), |sum, row| sum + u16::from(row[at])));
+fn batch_at(bytes: &[u8], at: usize) -> [u8; BATCH] {
+    #[cold]
+    fn padded(rest: &[u8]) -> [u8; BATCH] {
+        std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))
     }
+    bytes[at..].first_chunk().copied().unwrap_or_else(|| padded(&bytes[at..]))
 }
 
 /// Fine steps for small sums and wide ones for large: a square root made of straight pieces.

@@ -105,16 +105,16 @@ impl<'a> Decoder<'a> {
         Ok(Self { slots, first_slot, states, has_lanes, words, taken: 0 })
     }
 
-    /// Fills `symbols`. `hints` become their classes on the way.
-    pub(crate) fn read(&mut self, contexts: &Contexts, hints: &mut [u8], symbols: &mut [u8]) {
-        let batch = contexts.batch();
-        vectorized!(_ => for start in (0..symbols.len()).step_by(batch) {
-            let range = start..symbols.len().min(start + batch);
-            contexts.classify(symbols, range.clone(), hints);
+    /// Fills `symbols`, each of which has a hint.
+    pub(crate) fn read(&mut self, contexts: &Contexts, hints: &[u8], symbols: &mut [u8]) {
+        let mut at = 0;
+        vectorized!(_ => while at < symbols.len() {
+            let (classes, count) = contexts.classify(symbols, hints, at, false);
             match self.has_lanes {
-                true => self.read_in_lanes::<LANES>(&hints[range.clone()], &mut symbols[range]),
-                false => self.read_in_lanes::<1>(&hints[range.clone()], &mut symbols[range]),
+                true => self.read_in_lanes::<LANES>(&classes, &mut symbols[at..][..count]),
+                false => self.read_in_lanes::<1>(&classes, &mut symbols[at..][..count]),
             }
+            at += count;
         });
     }
 

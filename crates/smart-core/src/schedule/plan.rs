@@ -1,14 +1,14 @@
 //! The blocks of one traversal on this rank, and reading each as runs.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 use super::blocks::{self, BLOCK, RUN, boxes_of};
 use super::{Records, halo, straddle};
 use crate::comm::Communicator;
 use crate::field::{Lattice, View};
-use crate::run::Place;
-use crate::{Array, Region, Result, Run, SharedField, Traversal, require, vectorized};
+use crate::run::{Place, Values};
+use crate::{Array, Region, Result, Run, SharedField, Traversal, require};
 
 /// Enough splits to keep many threads busy, and few enough that merging their maps costs little.
 const MAX_SPLITS: usize = 512;
@@ -165,11 +165,11 @@ impl<'a> Plan<'a> {
         &self,
         blocks: Range<usize>,
         scratch: &mut Scratch,
-        each: &mut dyn FnMut(&Run),
+        visitor: &mut dyn FnMut(&Run),
     ) -> Result<()> {
-        let (whole, width) = (self.field().whole(), self.records.width());
-        let mut each = |values: &[f64], place: Place| each(&Run { values, width, whole, place }.simplified());
+        let width = self.records.width();
         for block in &self.blocks[blocks] {
+            let mut each = |values: &[f64], place: Place| visitor(&self.run(Values::Together(values), place));
             match (block, self.traversal) {
                 (Block::Assembled(range), _) => {
                     let values = &self.sorted.values[range.start * width..range.end * width];
@@ -179,7 +179,7 @@ impl<'a> Plan<'a> {
                     self.visit_stretch(*piece, range.clone(), scratch, &mut each)
                 }
                 (&Block::Box { piece, region }, Traversal::Records) => {
-                    self.visit_box(piece, region, scratch, &mut each)
+                    self.visit_box(piece, region, scratch, visitor)
                 }
                 (&Block::Box { piece, region }, &Traversal::Window { axis, reach }) => {
                     each(
@@ -208,12 +208,6 @@ impl<'a> Plan<'a> {
     fn gather<'s>(&self, piece: usize, part: &Region, scratch: &'s mut Scratch) -> &'s [f64] {
         let width = self.records.fields.len();
         let values = scratch.values(part.len() * width);
-        if let [a, b] = self.records.fields[..]
-            && let (Some(a), Some(b)) = (plain(a, piece, part), plain(b, piece, part))
-        {
-            vectorized!(_ => interleave(a, b, values));
-            return values;
-        }
         for (member, field) in self.records.fields.iter().enumerate() {
             let to = Lattice::within(part, part).interleaved(member, width);
             field.views[piece].read_values(part, field.attributes(), values, to);
@@ -221,45 +215,48 @@ impl<'a> Plan<'a> {
         values
     }
 
+    fn run<'r>(&self, values: Values<'r>, place: Place<'r>) -> Run<'r> {
+        Run { values, width: self.records.width(), whole: self.field().whole(), place }.simplified()
+    }
+
     /// Runs are cut at the same places whether the box is read in place or gathered.
-    fn visit_box(
-        &self,
-        piece: usize,
-        region: Region,
-        scratch: &mut Scratch,
-        each: &mut dyn FnMut(&[f64], Place),
-    ) {
+    fn visit_box(&self, piece: usize, region: Region, scratch: &mut Scratch, each: &mut dyn FnMut(&Run)) {
         let (view, width) = (&self.field().views[piece], self.records.width());
         let is_one_stretch = region.shape()[1..] == view.region.shape()[1..];
-        let thickness = if is_one_stretch { region.shape()[0] } else { 1 };
-        let slabs = chunks(region.range(0), thickness).map(|range| region.with_range(0, range));
-        let mut gathered = None;
-        if self
-            .in_place(piece, &region.with_range(0, region.start()[0]..region.start()[0] + thickness))
-            .is_none()
-        {
-            gathered = Some(self.gather(piece, &region, scratch));
-        }
-        for slab in slabs {
-            let copy;
-            let values = match (gathered, self.in_place(piece, &slab)) {
-                (Some(all), _) => &all[region.offset_of(&slab) * width..][..slab.len() * width],
-                (None, Some(values)) => values,
-                // An odd byte stride can leave one slab aligned and the next not.
-                (None, None) => {
-                    copy = self.gather(piece, &slab, &mut Scratch::default()).to_vec();
-                    &copy
-                }
-            };
-            for range in chunks(0..slab.len(), (RUN / width).max(1)) {
+        let slabs: Vec<_> = chunks(region.range(0), if is_one_stretch { region.shape()[0] } else { 1 })
+            .map(|range| region.with_range(0, range))
+            .collect();
+        let runs = slabs.iter().enumerate().flat_map(|(number, slab)| {
+            chunks(0..slab.len(), (RUN / width).max(1)).map(move |range| {
                 let place = match &view.vertices {
                     Some(all) => {
-                        Place::Listed(&all.owned_numbers()[view.region.offset_of(&slab) + range.start..])
+                        Place::Listed(&all.owned_numbers()[view.region.offset_of(slab) + range.start..])
                     }
-                    None => Place::Within { region: slab, offset: range.start, consecutive: 1 },
+                    None => Place::Within { region: *slab, offset: range.start, consecutive: 1 },
                 };
-                each(&values[range.start * width..range.end * width], place);
+                (number, range, place)
+            })
+        });
+        let lying =
+            slabs.iter().flat_map(|slab| self.records.fields.iter().map(|field| plain(field, piece, slab)));
+        let Some(lying) = lying.collect::<Option<Vec<_>>>() else {
+            let (all, slab_len) = (self.gather(piece, &region, scratch), slabs[0].len());
+            return runs.for_each(|(slab, range, place)| {
+                each(&self.run(
+                    Values::Together(&all[(slab * slab_len + range.start) * width..][..range.len() * width]),
+                    place,
+                ));
+            });
+        };
+        for (slab, range, place) in runs {
+            if width == 1 {
+                each(&self.run(Values::Together(&lying[slab][range]), place));
+                continue;
             }
+            let members: Vec<&[f64]> =
+                lying[slab * width..][..width].iter().map(|member| &member[range.clone()]).collect();
+            let room = scratch.values(range.len() * width).into();
+            each(&self.run(Values::Apart { members: &members, room, together: OnceCell::new() }, place));
         }
     }
 
@@ -338,13 +335,6 @@ impl<'a> Plan<'a> {
 /// The values of `part` where they lie, if they need no conversion.
 fn plain<'a>(field: &SharedField<'a>, piece: usize, part: &Region) -> Option<&'a [f64]> {
     field.views[piece].slice(part).filter(|_| field.attributes().fills.is_empty())
-}
-
-#[inline(always)]
-fn interleave(a: &[f64], b: &[f64], pairs: &mut [f64]) {
-    for ((pair, &a), &b) in pairs.as_chunks_mut().0.iter_mut().zip(a).zip(b) {
-        *pair = [a, b];
-    }
 }
 
 fn chunks(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
