@@ -2,6 +2,8 @@
 
 mod analytics;
 mod memory;
+mod mesh;
+mod messages;
 mod runtime;
 mod store;
 mod timing;
@@ -28,6 +30,10 @@ enum Experiment {
     Emission,
     /// Stores with ten times the steps and the values
     Store,
+    /// The levels of a large mesh, and a step on it
+    Mesh,
+    /// The messages of a step, on up to 64 ranks
+    Messages,
 }
 
 #[derive(Parser)]
@@ -62,5 +68,7 @@ fn main() -> Result<()> {
         Experiment::Memory => memory::large_step(&bench),
         Experiment::Emission => memory::emission(&bench),
         Experiment::Store => store::run(&bench),
+        Experiment::Mesh => mesh::run(&bench),
+        Experiment::Messages => messages::run(&bench),
     }
 }

@@ -1,6 +1,6 @@
 //! k-means clustering by Lloyd's steps.
 
-use fearless_simd::{f64x4, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
 use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
@@ -83,53 +83,102 @@ impl KMeans {
     }
 
     /// Assigns the records in groups of eight, and returns the first of each group that it left out.
-    /// With `columns` of a length that the compiler knows, they stay in registers.
     #[inline(always)]
-    fn assign<S: Simd>(
-        &self,
-        simd: S,
-        values: &[f64],
-        columns: &mut [f64x8<S>],
-        clusters: &mut [Cluster],
-    ) -> Vec<usize> {
-        let (width, mut inertia, mut left_out) = (columns.len(), f64x8::splat(simd, 0.0), Vec::new());
-        // With few sums, each has lanes of its own and takes every group under a mask. That beats adding
-        // record by record, where each addition may have to wait for the one before.
-        let lanes = Some(clusters.len() * (width + 1)).filter(|&sums| sums <= 64);
-        let mut in_lanes = vec![inertia; lanes.unwrap_or(0)];
+    fn assign<S: Simd>(&self, simd: S, values: &[f64], clusters: &mut [Cluster]) -> Vec<usize> {
+        let (width, mut columns) = (self.width, vec![f64x8::splat(simd, 0.0); self.width]);
+        let mut assignment = Assignment { inertia: columns[0], left_out: Vec::new() };
         for first in (0..groups(values, width)).map(|group| group * LANES) {
-            let records = &values[first * width..];
-            load_columns(simd, records, columns);
-            let (numbers, distances) = nearest_of_eight(simd, records, columns, &self.centroids);
-            if !distances.is_finite().all_true() {
-                left_out.push(first);
+            let Some(numbers) = assignment.nearest(simd, &self.centroids, values, first, &mut columns) else {
                 continue;
-            }
-            inertia += distances;
-            if lanes.is_some() {
-                for (number, sums) in (0u8..).zip(in_lanes.chunks_exact_mut(width + 1)) {
-                    let is_member = numbers.simd_eq(f64::from(number));
-                    for (sum, &column) in sums.iter_mut().zip(&*columns) {
-                        *sum = is_member.select(*sum + column, *sum);
-                    }
-                    sums[width] = is_member.select(sums[width] + 1.0, sums[width]);
-                }
-                continue;
-            }
+            };
             for (number, record) in
-                whole(numbers).into_iter().zip(records[..LANES * width].chunks_exact(width))
+                whole(numbers).into_iter().zip(values[first * width..][..LANES * width].chunks_exact(width))
             {
                 let cluster = &mut clusters[number as u32 as usize];
                 add(simd, &mut cluster.sum[..width], record);
                 cluster.size += 1;
             }
         }
-        for (cluster, sums) in clusters.iter_mut().zip(in_lanes.chunks_exact(width + 1)) {
-            cluster.sum.iter_mut().zip(sums).for_each(|(sum, &lanes)| *sum += total(lanes));
-            cluster.size += total(sums[width]) as u64;
+        assignment.finish(clusters)
+    }
+
+    /// As [`Self::assign`], for short records and few clusters. Adding such records one by one would have
+    /// each wait for the one before. Instead a few clusters at a time keep their sums in registers, and
+    /// take every group under a mask.
+    #[inline(always)]
+    fn assign_short<S: Simd, const WIDTH: usize>(
+        &self,
+        simd: S,
+        values: &[f64],
+        clusters: &mut [Cluster],
+    ) -> Vec<usize> {
+        const TOGETHER: usize = 4;
+        const GROUPS: usize = 64;
+        let (zero, nowhere, one) =
+            (f64x8::splat(simd, 0.0), f64x8::splat(simd, -1.0), f64x8::splat(simd, 1.0));
+        let (mut assignment, all) =
+            (Assignment { inertia: zero, left_out: Vec::new() }, groups(values, WIDTH));
+        let mut held = [([zero; WIDTH], zero); GROUPS];
+        for start in (0..all).step_by(GROUPS) {
+            let held = &mut held[..GROUPS.min(all - start)];
+            for (group, slot) in (start..).zip(&mut *held) {
+                let mut columns = [zero; WIDTH];
+                let numbers = assignment.nearest(simd, &self.centroids, values, group * LANES, &mut columns);
+                *slot = (columns, numbers.unwrap_or(nowhere));
+            }
+            for (first, clusters) in (0..).step_by(TOGETHER).zip(clusters.chunks_mut(TOGETHER)) {
+                let (mut sums, mut sizes) = ([[zero; WIDTH]; TOGETHER], [zero; TOGETHER]);
+                for (columns, numbers) in &*held {
+                    for (number, (sums, size)) in sums.iter_mut().zip(&mut sizes).enumerate() {
+                        let is_member = numbers.simd_eq((first + number) as f64);
+                        for (sum, &column) in sums.iter_mut().zip(columns) {
+                            *sum = is_member.select(*sum + column, *sum);
+                        }
+                        *size = is_member.select(*size + one, *size);
+                    }
+                }
+                for ((cluster, sums), size) in clusters.iter_mut().zip(sums).zip(sizes) {
+                    cluster.sum.iter_mut().zip(sums).for_each(|(sum, lanes)| *sum += total(lanes));
+                    cluster.size += total(size) as u64;
+                }
+            }
         }
-        clusters[0].inertia += total(inertia);
-        left_out
+        assignment.finish(clusters)
+    }
+}
+
+/// What a kernel keeps track of besides the clusters' sums.
+struct Assignment<S: Simd> {
+    inertia: f64x8<S>,
+    left_out: Vec<usize>,
+}
+
+impl<S: Simd> Assignment<S> {
+    /// The clusters of the eight records from `first` on, unless one has a missing value.
+    #[inline(always)]
+    fn nearest(
+        &mut self,
+        simd: S,
+        centroids: &[f64],
+        values: &[f64],
+        first: usize,
+        columns: &mut [f64x8<S>],
+    ) -> Option<f64x8<S>> {
+        let records = &values[first * columns.len()..];
+        load_columns(simd, records, columns);
+        let (numbers, distances) = nearest_of_eight(simd, records, columns, centroids);
+        if !distances.is_finite().all_true() {
+            self.left_out.push(first);
+            return None;
+        }
+        self.inertia += distances;
+        Some(numbers)
+    }
+
+    #[inline(always)]
+    fn finish(self, clusters: &mut [Cluster]) -> Vec<usize> {
+        clusters[0].inertia += total(self.inertia);
+        self.left_out
     }
 }
 
@@ -139,11 +188,7 @@ fn add<S: Simd>(simd: S, sum: &mut [f64], record: &[f64]) {
     for (sum, vector) in sums.iter_mut().zip(vectors) {
         (f64x8::load_array_ref(simd, sum) + f64x8::load_array_ref(simd, vector)).store_array(sum);
     }
-    if let (Some(sum), Some(rest)) = (last_sums.first_chunk_mut(), rest.first_chunk()) {
-        (f64x4::load_array_ref(simd, sum) + f64x4::load_array_ref(simd, rest)).store_array(sum);
-    }
-    let done = rest.len() / 4 * 4;
-    last_sums[done..].iter_mut().zip(&rest[done..]).for_each(|(sum, value)| *sum += value);
+    last_sums.iter_mut().zip(rest).for_each(|(sum, value)| *sum += value);
 }
 
 impl Job for KMeans {
@@ -202,16 +247,13 @@ impl Job for KMeans {
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let (values, clusters) = (run.values(), reducer.objects());
-        let left_out = vectorized!(simd => {
-            let zero = f64x8::splat(simd, 0.0);
-            match self.width {
-                1 => self.assign(simd, values, &mut [zero; 1], clusters),
-                2 => self.assign(simd, values, &mut [zero; 2], clusters),
-                3 => self.assign(simd, values, &mut [zero; 3], clusters),
-                4 => self.assign(simd, values, &mut [zero; 4], clusters),
-                width => self.assign(simd, values, &mut vec![zero; width], clusters),
-            }
-        });
+        let left_out = match (self.width, clusters.len()) {
+            (1, ..=32) => vectorized!(simd => self.assign_short::<_, 1>(simd, values, clusters)),
+            (2, ..=32) => vectorized!(simd => self.assign_short::<_, 2>(simd, values, clusters)),
+            (3, ..=32) => vectorized!(simd => self.assign_short::<_, 3>(simd, values, clusters)),
+            (4, ..=32) => vectorized!(simd => self.assign_short::<_, 4>(simd, values, clusters)),
+            _ => vectorized!(simd => self.assign(simd, values, clusters)),
+        };
         crate::lanes::reduce_left_out(self, run, &left_out, reducer)
     }
 }

@@ -58,24 +58,27 @@ impl<S: Simd> Best<S> {
     #[inline(always)]
     fn consider<const N: usize>(&mut self, records: &[f64], columns: &[f64x8<S>], centroids: &[f64]) {
         let width = columns.len();
-        let centroids: [&[f64]; N] = std::array::from_fn(|number| &centroids[number * width..][..width]);
-        let mut sums = [self.next; N];
-        for (sum, centroid) in sums.iter_mut().zip(centroids) {
-            *sum = (columns[0] - centroid[0]) * (columns[0] - centroid[0]);
-        }
-        fetch_next_group(records, width, 0);
-        for member in 1..width {
+        let (centroids, mut sums) = (&centroids[..N * width], [self.next; N]);
+        for (member, &column) in columns.iter().enumerate() {
             fetch_next_group(records, width, member);
-            for (sum, centroid) in sums.iter_mut().zip(centroids) {
-                let gap = columns[member] - centroid[member];
-                *sum += gap * gap;
+            for (number, sum) in sums.iter_mut().enumerate() {
+                let gap = column - centroids[number * width + member];
+                *sum = if member == 0 { gap * gap } else { *sum + gap * gap };
             }
         }
-        for sum in sums {
-            let is_nearer = sum.simd_lt(self.distance);
-            (self.number, self.distance) =
-                (is_nearer.select(self.next, self.number), is_nearer.select(sum, self.distance));
-            self.next += 1.0;
+        // The least by a tree, and then the first that equals it: no comparison waits for another.
+        let (mut least, mut number) = (sums, self.next);
+        for half in [4, 2, 1].into_iter().filter(|&half| half < N) {
+            for at in 0..half {
+                least[at] = least[at].min(least[at + half]);
+            }
         }
+        for at in (0..N).rev() {
+            number = sums[at].simd_eq(least[0]).select(self.next + at as f64, number);
+        }
+        let is_nearer = least[0].simd_lt(self.distance);
+        (self.number, self.distance) =
+            (is_nearer.select(number, self.number), is_nearer.select(least[0], self.distance));
+        self.next += N as f64;
     }
 }

@@ -99,14 +99,14 @@ impl Pipeline {
 
     /// Takes this rank's piece of the mesh called `name`, in place of any earlier one of that name.
     ///
-    /// Fields then name the mesh by [`Field::on_mesh`], and their piece has the returned
-    /// [`vertices`](crate::Piece::vertices). Their shape is the number of vertices over all ranks.
-    pub fn mesh(&mut self, name: &str, piece: MeshPiece) -> Result<Vertices> {
+    /// Fields then name the mesh by [`Field::on_mesh`]. This returns the [`vertices`](crate::Piece::vertices)
+    /// of their piece, and their length, which is the number of vertices over all ranks.
+    pub fn mesh(&mut self, name: &str, piece: MeshPiece) -> Result<(Vertices, usize)> {
         self.timed(|pipeline| {
             require_alike(&*pipeline.comm, name.into(), "the mesh's name")?;
             let mesh = Mesh::new(&*pipeline.comm, piece)
                 .map_err(|error| error.within(format_args!("mesh \"{name}\"")))?;
-            let vertices = mesh.vertices().clone();
+            let vertices = (mesh.vertices().clone(), mesh.total_vertices());
             Arc::make_mut(&mut pipeline.meshes).insert(name.into(), Arc::new(mesh));
             Ok(vertices)
         })
@@ -117,6 +117,12 @@ impl Pipeline {
     /// In time sharing this returns when the results are written and the stores committed. In space
     /// sharing it returns when the fields are copied, with the error of any earlier step that has failed.
     pub fn step(&mut self, step: u64, time: f64, fields: &[Field]) -> Result<()> {
+        self.step_unless(step, time, Ok(fields))
+    }
+
+    /// As [`Self::step`], for a front whose own part of the work may have failed on this rank alone.
+    #[doc(hidden)]
+    pub fn step_unless(&mut self, step: u64, time: f64, fields: Result<&[Field]>) -> Result<()> {
         self.timed(|pipeline| {
             let stamp = Stamp {
                 step,
@@ -124,7 +130,7 @@ impl Pipeline {
                 first: *pipeline.first.get_or_insert(step),
                 meshes: pipeline.meshes.clone(),
             };
-            let (wanted, began) = (pipeline.wanted(step, fields), Instant::now());
+            let (wanted, began) = (fields.and_then(|fields| pipeline.wanted(step, fields)), Instant::now());
             let agreed =
                 pipeline.comm.all_reduce(wanted.as_ref().map(|_| step).map_err(Error::clone), |a, b| {
                     require!(a == b, "ranks disagree on the step: {a} or {b}");
@@ -189,6 +195,12 @@ impl Pipeline {
             drop(mode);
             comm.agree(drained).map(|()| costs)
         })
+    }
+
+    /// For a front's own agreements between calls.
+    #[doc(hidden)]
+    pub fn communicator(&self) -> &dyn Communicator {
+        &*self.comm
     }
 
     fn timed<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

@@ -2,9 +2,11 @@
 
 mod cuts;
 mod launch;
+mod meshes;
 
 pub use cuts::{Cut, Lent};
 pub use launch::{launcher, on_mpi_ranks, on_thread_ranks, output_within_limit};
+pub use meshes::graded_mesh;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
@@ -23,3 +25,9 @@ pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
         assert!(is_close, "value {at} is {a}, not {b}");
     }
 }
+
+/// The manual's Rust examples run as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/embedding.md")]
+#[doc = include_str!("../../../docs/writing-a-job.md")]
+struct Manual;

@@ -86,13 +86,9 @@ impl Refactor {
         let mut settings = Settings::default();
         settings.threads = context.threads;
         let mut scheduler = Scheduler::new(context.comm, &settings)?;
-        let existing = match (self.append, self.overwrite) {
-            (true, _) => Existing::Append,
-            (_, true) => Existing::Overwrite,
-            _ => Existing::Refuse,
-        };
+        let existing = Existing::from_options(self.append, self.overwrite)?;
         let mut writer = Writer::open(context.comm, &self.store, existing, &self.tier)?;
-        let first = writer.steps().map_or(0, |(_, last)| last.saturating_add(1));
+        let first = writer.next_step();
 
         let (steps, mut bytes, mut original) = (series.steps(), 0, 0);
         let mut meshes = HashMap::new();
@@ -103,10 +99,8 @@ impl Refactor {
             let number = first.saturating_add(step.position as u64);
             writer.begin_step(number, step.time.unwrap_or(number as f64))?;
             for field in scheduler.share_all(&step.fields)? {
-                let written = match field.mesh() {
-                    Some(name) => how.write_on_mesh(&scheduler, &field, &meshes[name], &mut writer),
-                    None => how.write(&scheduler, &field, &mut writer),
-                };
+                let written =
+                    how.write_on(&scheduler, &field, field.mesh().map(|name| &meshes[name]), &mut writer);
                 bytes += written
                     .map_err(|error| error.within(format_args!("step {number}, field \"{}\"", field.name())))?
                     .bytes;

@@ -1,4 +1,5 @@
 //! The command, from outside.
 
 mod commands;
+mod pictures;
 mod support;

@@ -58,7 +58,21 @@ impl Refactoring {
         field: &SharedField,
         writer: &mut Writer,
     ) -> Result<Refactored> {
+        self.write_on(scheduler, field, None, writer)
+    }
+
+    /// As [`Self::write`], for a field that may be on the vertices of a `mesh`. The store takes a mesh once.
+    pub fn write_on(
+        &self,
+        scheduler: &Scheduler,
+        field: &SharedField,
+        mesh: Option<&Mesh>,
+        writer: &mut Writer,
+    ) -> Result<Refactored> {
         self.check()?;
+        if let Some(mesh) = mesh {
+            return self.write_on_mesh(scheduler, field, mesh, writer);
+        }
         require!(
             !field.is_numbered(),
             "field \"{}\" is lent by vertex, and needs its mesh to be stored",
@@ -76,15 +90,13 @@ impl Refactoring {
         )
     }
 
-    /// As [`Self::write`], for a field on the vertices of `mesh`. The store takes the mesh once.
-    pub fn write_on_mesh(
+    fn write_on_mesh(
         &self,
         scheduler: &Scheduler,
         field: &SharedField,
         mesh: &Mesh,
         writer: &mut Writer,
     ) -> Result<Refactored> {
-        self.check()?;
         let prepared = mesh.check_field(field).and_then(|()| mesh.hierarchy(self.levels));
         let prepared = prepared.and_then(|hierarchy| Ok((field.reordered(&hierarchy.order)?, hierarchy)));
         let (in_tile_order, hierarchy) = scheduler.communicator().agree(prepared)?;

@@ -2,6 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
+use smart_core::simd::fetch;
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vectorized};
 
 use super::median_network::Network;
@@ -11,8 +12,8 @@ use crate::lanes::{LANES, transposed};
 /// A wider window is kept as a sorted list instead.
 const WIDEST_NETWORK: usize = 255;
 /// Each lane works through a stretch of a line, of at most this many windows.
-const STRETCH: usize = 128;
-const VECTORS: usize = 2;
+const STRETCH: usize = 256;
+const VECTORS: usize = 4;
 
 /// The median of a centred window, cut short at the field's edges. NaN if it has no present value.
 ///
@@ -118,6 +119,9 @@ impl MovingMedian {
             for (row, medians) in
                 (0..).step_by(network.medians.len()).zip(medians.chunks_exact_mut(network.medians.len()))
             {
+                // The next stretches are asked for a little at a time, while this one is worked on.
+                (row * VECTORS..(row + medians.len()) * VECTORS)
+                    .for_each(|line| fetch(values, starts[WIDTH - 1].0 + length + line * LANES));
                 medians_of_group(simd, network, &inputs[row..][..network.inputs], &mut slots, medians);
             }
             for (vector, starts) in starts.as_chunks::<LANES>().0.iter().enumerate() {
@@ -181,9 +185,9 @@ fn scatter<S: Simd>(
 ) {
     if stride == 1 && rows.len() >= LANES {
         for row in blocks(rows.len()) {
-            for (lanes, start) in
-                transposed(std::array::from_fn(|at| rows[row + at][vector])).into_iter().zip(starts)
-            {
+            let mut block = [rows[0][0]; LANES];
+            block.iter_mut().zip(&rows[row..][..LANES]).for_each(|(lanes, row)| *lanes = row[vector]);
+            for (lanes, start) in transposed(block).into_iter().zip(starts) {
                 lanes.store_slice(&mut out[start + row..][..LANES]);
             }
         }
@@ -204,12 +208,33 @@ fn medians_of_group<S: Simd>(
     slots: &mut [[f64x8<S>; VECTORS]],
     medians: &mut [[f64x8<S>; VECTORS]],
 ) {
+    let mut probes = [f64x8::splat(simd, 0.0); VECTORS];
+    for (slot, input) in slots.iter_mut().zip(inputs) {
+        *slot = *input;
+        probes.iter_mut().zip(input).for_each(
+            #[inline(always)]
+            |(probe, &input)| *probe += input,
+        );
+    }
+    if probes.iter().all(
+        #[inline(always)]
+        |probe| probe.is_finite().all_true(),
+    ) {
+        network.run(slots);
+        for (median, &slot) in medians.iter_mut().zip(&network.medians) {
+            median.iter_mut().zip(&slots[slot]).for_each(
+                #[inline(always)]
+                |(median, &found)| *median = found + 0.0,
+            );
+        }
+        return;
+    }
     for (round, first) in [f64::INFINITY, f64::NEG_INFINITY].into_iter().enumerate() {
-        let (mut stand_ins, mut probe) = ([f64x8::splat(simd, first); VECTORS], f64x8::splat(simd, 0.0));
+        let mut stand_ins = [f64x8::splat(simd, first); VECTORS];
         for (slot, input) in slots.iter_mut().zip(inputs) {
             for ((slot, &input), stand_in) in slot.iter_mut().zip(input).zip(&mut stand_ins) {
                 let is_present = input.is_finite();
-                (*slot, probe) = (is_present.select(input, *stand_in), is_present.select(probe, *stand_in));
+                *slot = is_present.select(input, *stand_in);
                 *stand_in = is_present.select(*stand_in, -*stand_in);
             }
         }
@@ -222,9 +247,6 @@ fn medians_of_group<S: Simd>(
                     found.simd_eq(*median).select(found, found * 0.5 + *median * 0.5)
                 } + 0.0;
             }
-        }
-        if probe.is_finite().all_true() {
-            return;
         }
     }
 }

@@ -22,7 +22,6 @@ pub(super) struct Network {
     /// The slot of each window's median.
     pub(super) medians: Vec<usize>,
     comparisons: Vec<Comparison>,
-    /// A power of two.
     pub(super) slots: usize,
 }
 
@@ -135,20 +134,21 @@ impl Network {
             }
         }
         comparisons.reverse();
-        Self { inputs, medians, comparisons, slots: slots.next_power_of_two() }
+        Self { inputs, medians, comparisons, slots }
     }
 
     /// Runs the network in every lane of `N` vectors, which do not wait for each other. No value may be NaN.
     #[inline(always)]
     pub(super) fn run<S: Simd, const N: usize>(&self, slots: &mut [[f64x8<S>; N]]) {
-        // Masking the indices spares the checks of their bounds.
-        let mask = self.slots - 1;
-        let slots = &mut slots[..=mask];
-        for comparison in &self.comparisons {
-            let (a, b) = (slots[usize::from(comparison.a) & mask], slots[usize::from(comparison.b) & mask]);
-            for vector in 0..N {
-                slots[usize::from(comparison.low) & mask][vector] = a[vector].min(b[vector]);
-                slots[usize::from(comparison.high) & mask][vector] = a[vector].max(b[vector]);
+        let first = slots[..self.slots].as_mut_ptr();
+        for &Comparison { a, b, low, high } in &self.comparisons {
+            // SAFETY: every slot that a comparison names is below `self.slots`.
+            unsafe {
+                let (a, b) = (*first.add(a.into()), *first.add(b.into()));
+                for vector in 0..N {
+                    (*first.add(low.into()))[vector] = a[vector].min(b[vector]);
+                    (*first.add(high.into()))[vector] = a[vector].max(b[vector]);
+                }
             }
         }
     }

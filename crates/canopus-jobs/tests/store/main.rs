@@ -2,6 +2,7 @@
 
 mod bounds;
 mod damage;
+mod meshes;
 mod reading;
 mod support;
 mod tiers;

@@ -96,7 +96,7 @@ impl<T: Quantize> State<T> {
             .map(|_| bytes.block())
             .collect::<Result<Vec<_>>>()?
             .into_iter();
-        let mut decoder = Decoder::new(bytes.block()?, layer.values_in(&passes))?;
+        let mut decoder = Decoder::new(bytes.block()?)?;
         let (mut reader, mut codes, mut kept) = (SymbolReader::new(bytes.0), [0; CHUNK], Vec::new());
         let domain = &layer.domain;
         for pass in passes {

@@ -89,6 +89,7 @@ fn coded<T: Quantize>(
     let (domain, count) = (&layer.domain, layer.values_in(&passes));
     let (mut all_symbols, mut all_classes) = (Buffer::new(count), Buffer::new(count));
     let (mut writer, mut codes, mut done) = (SymbolWriter::default(), [0; CHUNK], 0);
+    let lengths: Vec<usize> = passes.clone().map(|pass| parts[pass].len()).collect();
     for pass in passes {
         let (values, bound) = (&*parts[pass], layer.bound(pass));
         let (symbols, classes) =
@@ -126,7 +127,7 @@ fn coded<T: Quantize>(
         segment.add(layer, pass, known, restored);
         done += values.len();
     }
-    segment.bytes.put_block(&entropy::encode(&all_symbols, &all_classes));
+    segment.bytes.put_block(&entropy::encode(&all_symbols, &all_classes, &lengths));
     segment.bytes.extend(writer.bits.finish());
     Ok(segment)
 }

@@ -41,24 +41,29 @@ impl<'a, T: Sample> Predictor<'a, T> {
     /// The code that leaves the fewest bits on a sample of `values`.
     pub(super) fn choose(&self, values: &[T], is_missing: impl Fn(T) -> bool) -> u8 {
         const SAMPLES: usize = 512;
-        let codes = [SMOOTH, 0, 2, 4, 6, 10, 12, PRIOR];
-        let codes = &codes[..codes.len() - usize::from(self.prior.is_none())];
-        let mut costs = [0u64; 8];
-        for at in sample_of(values.len(), SAMPLES).filter(|&at| !is_missing(values[at])) {
-            let (value, linear, bend) = (values[at].real(), self.linear[at], self.bend[at]);
-            let floor = (0.5 * self.bound).max(value.wide().abs() * 1e-17);
-            for (cost, &code) in costs.iter_mut().zip(codes) {
-                let smooth = blend(linear, bend, Real::of(f64::from(code) / 8.0));
-                let guess = match self.prior {
-                    Some((prior, _)) if code == PRIOR => prior[at].real(),
-                    Some((prior, reach)) => near(smooth, prior[at].real(), reach),
-                    None => smooth,
-                };
-                // A float's bits are close to its logarithm.
-                *cost += ((value - guess).magnitude().wide() + floor).to_bits() >> 40;
-            }
+        let zeros = [T::Real::of(0.0); SAMPLES];
+        let (mut sampled, mut linear, mut bend, mut prior, mut count) = (zeros, zeros, zeros, zeros, 0);
+        for at in sample_of(values.len(), (values.len() / 8).clamp(128, SAMPLES))
+            .filter(|&at| !is_missing(values[at]))
+        {
+            (sampled[count], linear[count], bend[count]) =
+                (values[at].real(), self.linear[at], self.bend[at]);
+            prior[count] = self.prior.map_or(zeros[0], |(prior, _)| prior[at].real());
+            count += 1;
         }
-        codes.iter().zip(costs).min_by_key(|&(_, cost)| cost).map_or(SMOOTH, |(&code, _)| code)
+        let codes = [SMOOTH, 0, 2, 4, 6, 10, 12, PRIOR];
+        let mut best = (u64::MAX, SMOOTH);
+        vectorized!(_ => for &code in &codes[..codes.len() - usize::from(self.prior.is_none())] {
+            let reach = self.prior.map_or(Real::of(f64::INFINITY), |(_, reach)| if code == PRIOR { zeros[0] } else { reach });
+            let (weight, mut cost) = (Real::of(f64::from(code) / 8.0), 0);
+            for at in 0..count.min(SAMPLES) {
+                let miss = (sampled[at] - near(blend(linear[at], bend[at], weight), prior[at], reach)).magnitude();
+                // A float's bits are close to its logarithm.
+                cost += (miss.wide() + 0.5 * self.bound + sampled[at].wide().abs() * 1e-17).to_bits() >> 40;
+            }
+            best = if cost < best.0 { (cost, code) } else { best };
+        });
+        best.1
     }
 
     /// The predictions, which are all finite. `hints` get how rough the field is around each, in bounds.

@@ -11,7 +11,7 @@ use crate::bits::{BitReader, BitWriter};
 use crate::entropy::ALPHABET;
 use crate::sample::{Domain, Sample};
 
-const DIRECT: u8 = 16;
+const DIRECT: u8 = 32;
 const KEPT: u8 = ALPHABET as u8 - 2;
 /// The same bits as the last kept value, as a land mask repeats them.
 const KEPT_AGAIN: u8 = ALPHABET as u8 - 1;
@@ -71,7 +71,7 @@ impl SymbolWriter {
             let symbol = &mut symbols[at];
             if codes[at] != KEEP {
                 let spare = codes[at].ilog2() - 1;
-                *symbol = DIRECT + 2 * (spare as u8 - 3) + (codes[at] >> spare & 1) as u8;
+                *symbol = DIRECT + 2 * (spare as u8 - 4) + (codes[at] >> spare & 1) as u8;
                 return self.bits.put(codes[at], spare);
             }
             restored[at] = stand_in(values[at], guesses[at], domain);
@@ -110,7 +110,7 @@ impl<'a> SymbolReader<'a> {
         for_each_bit(large, |at| {
             let symbol = symbols[at];
             if symbol < KEPT {
-                let spare = u32::from(symbol - DIRECT) / 2 + 3;
+                let spare = u32::from(symbol - DIRECT) / 2 + 4;
                 return codes[at] = u64::from(2 | symbol & 1) << spare | self.bits.take(spare);
             }
             if symbol == KEPT {

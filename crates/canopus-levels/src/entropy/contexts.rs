@@ -1,106 +1,84 @@
 //! The class of a symbol's context: how large its neighbours in the rows and the plane before it are,
-//! and how rough the coarser level is there. No neighbour is in its own row, so a row is classified
-//! at once.
+//! and how rough the coarser level is there.
+//!
+//! Symbols come in batches of 32, and no neighbour is nearer than that. So a batch is classified, and
+//! decoded, at once.
 
+use fearless_simd::{prelude::*, u8x32, u16x16};
 use smart_core::vectorized;
 
-use super::CLASSES;
+use super::{BATCH, CLASSES};
 
 const TAPS: usize = 8;
-/// Shorter rows are taken several at a time.
-const SHORTEST_ROW: usize = 8;
 
-/// How many symbols are classified at once.
-const BATCH: usize = 32;
-
-/// How far back the neighbours are, from some position on.
-struct Zone {
-    from: usize,
-    distances: [usize; TAPS],
-    nearest: usize,
-}
-
-/// A pass's zones: its second row, the rest of its first plane, and the rest. The first row has no neighbours.
+/// How far back the neighbours are: in a pass's first rows, in the rest of its first plane, and after that.
 pub(crate) struct Contexts {
-    zones: [Zone; 3],
+    /// The distances, after the greatest of them. A batch takes the last set that reaches no further
+    /// back than its start.
+    zones: [(usize, [usize; TAPS]); 3],
 }
 
 impl Contexts {
     pub(crate) fn new(shape: &[usize]) -> Self {
+        // Short rows are taken several at a time.
         let row = match *shape {
-            [.., _, row] => SHORTEST_ROW.next_multiple_of(row),
-            _ => SHORTEST_ROW,
+            [.., _, row] => BATCH.next_multiple_of(row),
+            _ => BATCH,
         };
-        let first = [row - 1, row, row + 1, row, row - 1, row, row + 1, row];
+        let first = [row; TAPS];
         let flat = [row - 1, row, row + 1, row, row - 2, 2 * row, row + 2, 2 * row];
         let deep = match *shape {
             [.., _, rows, length] if rows * length >= 2 * row => {
                 let plane = rows * length;
-                [row - 1, row, row + 1, plane, plane - row, plane - 1, plane + 1, plane + row]
+                [row - 1, row, row + 1, plane, plane - length, plane - 1, plane + 1, plane + length]
             }
             _ => flat,
         };
-        let zone = |distances: [usize; TAPS]| Zone {
-            from: distances.into_iter().fold(0, usize::max),
-            nearest: distances.into_iter().fold(usize::MAX, usize::min),
-            distances,
-        };
-        Self { zones: [first, flat, deep].map(zone) }
+        Self {
+            zones: [first, flat, deep]
+                .map(|set| (set.into_iter().fold(0, usize::max), set.map(|distance| distance.max(BATCH)))),
+        }
     }
 
     /// Replaces every hint with its class.
     pub(crate) fn classify_all(&self, symbols: &[u8], hints: &mut [u8]) {
-        let mut at = 0;
-        vectorized!(_ => while at < hints.len() {
-            let (classes, count) = self.classify(symbols, hints, at, true);
-            match hints[at..].first_chunk_mut().filter(|_| count == BATCH) {
+        vectorized!(simd => for (at, batch) in (0..).step_by(BATCH).zip(hints.chunks_mut(BATCH)) {
+            let classes = self.classify(simd, symbols, at, batch);
+            match batch.first_chunk_mut() {
                 Some(whole) => *whole = classes,
-                None => hints[at..][..count].copy_from_slice(&classes[..count]),
+                None => batch.copy_from_slice(&classes[..batch.len()]),
             }
-            at += count;
         });
     }
 
-    /// The classes from `at` on, and how many of them count. Unless `all_are_known`, those are the ones
-    /// that depend on no symbol from `at` on.
+    /// The classes of the batch that starts at `at` and has `hints`.
     #[inline(always)]
-    pub(super) fn classify(
-        &self,
-        symbols: &[u8],
-        hints: &[u8],
-        at: usize,
-        all_are_known: bool,
-    ) -> ([u8; BATCH], usize) {
-        let zone = self.zones.iter().rposition(|zone| zone.from <= at);
-        let end = self.zones[zone.map_or(0, |zone| zone + 1)..]
-            .iter()
-            .map(|zone| zone.from)
-            .fold(hints.len(), usize::min);
-        let mut sums = batch_at(hints, at).map(u16::from);
-        let Some(zone) = zone.map(|zone| &self.zones[zone]) else {
-            return (sums.map(|hint| class(2 * hint + 2)), BATCH.min(end - at));
-        };
-        for distance in zone.distances {
-            sums.iter_mut()
-                .zip(batch_at(symbols, at - distance))
-                .for_each(|(sum, symbol)| *sum += u16::from(symbol));
+    pub(super) fn classify<S: Simd>(&self, simd: S, symbols: &[u8], at: usize, hints: &[u8]) -> [u8; BATCH] {
+        let mut padded = [0; BATCH];
+        let hints = hints.first_chunk().unwrap_or_else(|| {
+            padded[..hints.len()].copy_from_slice(hints);
+            &padded
+        });
+        let (mut low, mut high) = u8x32::load_array_ref(simd, hints).widen();
+        match self.zones.iter().rfind(|zone| zone.0 <= at) {
+            Some((_, distances)) => {
+                for distance in distances {
+                    let neighbours = u8x32::from_slice(simd, &symbols[at - distance..][..BATCH]).widen();
+                    (low, high) = (low + neighbours.0, high + neighbours.1);
+                }
+            }
+            None => (low, high) = (low + low + 2, high + high + 2),
         }
-        (sums.map(class), BATCH.min(end - at).min(if all_are_known { BATCH } else { zone.nearest }))
+        class(low).narrow(class(high)).to_array()
     }
-}
-
-/// With zeros past the end.
-#[inline(always)]
-fn batch_at(bytes: &[u8], at: usize) -> [u8; BATCH] {
-    #[cold]
-    fn padded(rest: &[u8]) -> [u8; BATCH] {
-        std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))
-    }
-    bytes[at..].first_chunk().copied().unwrap_or_else(|| padded(&bytes[at..]))
 }
 
 /// Fine steps for small sums and wide ones for large: a square root made of straight pieces.
 #[inline(always)]
-fn class(sum: u16) -> u8 {
-    sum.min(sum / 2 + 2).min(sum / 4 + 5).min(sum / 8 + 10).min(sum / 32 + 29).min(CLASSES as u16 - 1) as u8
+fn class<S: Simd>(sum: u16x16<S>) -> u16x16<S> {
+    sum.min((sum >> 1) + 2)
+        .min((sum >> 2) + 5)
+        .min((sum >> 3) + 10)
+        .min((sum >> 5) + 34)
+        .min(CLASSES as u16 - 1)
 }

@@ -4,6 +4,7 @@ use smart_core::Result;
 
 use super::{ALPHABET, CLASSES};
 use crate::bits::{BitReader, BitWriter};
+use crate::buffer::Buffer;
 use crate::wire::{expect, unzigzag, zigzag};
 
 /// A table's frequencies add up to two to this power.
@@ -47,18 +48,27 @@ impl Table {
     }
 }
 
-/// Tables for all classes. Neighbouring classes share one unless their own would pay for itself.
-pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> Vec<Table> {
-    // Two sets of counters, so that a repeated symbol does not wait for its own last count.
-    let mut tallies = crate::buffer::Buffer::<u32>::new(2 * CLASSES * 256);
+/// Tables for all classes, and about how many bits the symbols take with them. Neighbouring classes
+/// share a table unless their own would pay for itself.
+pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> (Vec<Table>, f64) {
+    let mut tallies = Buffer::<u32>::new(CLASSES << 8);
     tallies.fill(0);
-    let tallies = &mut tallies[..2 * CLASSES * 256];
-    for (at, (&symbol, &class)) in symbols.iter().zip(classes).enumerate() {
-        tallies[(usize::from(class) % CLASSES * 256 + usize::from(symbol)) * 2 + at % 2] += 1;
+    let (tallies, mut cells) = (&mut tallies[..CLASSES << 8], [0u16; 1024]);
+    for (symbols, classes) in symbols.chunks(cells.len()).zip(classes.chunks(cells.len())) {
+        cells
+            .iter_mut()
+            .zip(symbols.iter().zip(classes))
+            .for_each(|(cell, (&symbol, &class))| *cell = u16::from_le_bytes([symbol, class]));
+        // A smooth field repeats one cell, and counting it one by one would wait for each count in turn.
+        for cells in cells[..symbols.len()].chunks(16) {
+            match cells.first_chunk() {
+                Some(all) if *all == [cells[0]; 16] => tallies[usize::from(cells[0]) % (CLASSES << 8)] += 16,
+                _ => cells.iter().for_each(|&cell| tallies[usize::from(cell) % (CLASSES << 8)] += 1),
+            }
+        }
     }
     let mut groups: Vec<(usize, Counts, f64)> = Vec::new();
-    for tally in tallies.chunks_exact(2 * 256) {
-        let counts: Counts = std::array::from_fn(|symbol| tally[2 * symbol] + tally[2 * symbol + 1]);
+    for &counts in tallies.chunks_exact(256).filter_map(<[u32]>::first_chunk) {
         if let Some(last) = groups.last_mut().filter(|_| counts == [0; ALPHABET]) {
             last.0 += 1;
             continue;
@@ -75,7 +85,17 @@ pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> Vec<Table> {
         }
         groups.push(group);
     }
-    groups.iter().map(|(classes, counts, _)| Table::fit(*classes, counts)).collect()
+    (
+        groups.iter().map(|(classes, counts, _)| Table::fit(*classes, counts)).collect(),
+        groups.iter().map(|group| group.2).sum(),
+    )
+}
+
+/// The number of each class's table.
+pub(super) fn table_of(tables: &[Table]) -> [u8; CLASSES] {
+    let mut numbers =
+        (0..).zip(tables).flat_map(|(number, table)| std::iter::repeat_n(number, table.classes));
+    std::array::from_fn(|_| numbers.next().unwrap_or(0))
 }
 
 /// About how many bits the symbols and their table take.

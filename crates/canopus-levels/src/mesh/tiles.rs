@@ -15,7 +15,7 @@ use crate::wire::{Cursor, Put, expect};
 
 /// Small tiles let a reader fetch a region; large ones lose less at their edges.
 const TILES_IN_PIECE: usize = 16;
-const TILE_VERTICES: std::ops::RangeInclusive<usize> = 2048..=1 << 16;
+const TILE_VERTICES: std::ops::RangeInclusive<usize> = 4096..=1 << 16;
 /// The height of a vertex that no level removes.
 const STAYS: u8 = u8::MAX;
 const NO_TILE: u32 = u32::MAX;

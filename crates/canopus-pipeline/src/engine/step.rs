@@ -185,10 +185,8 @@ impl Engine {
                     .iter_mut()
                     .find(|store| store.jobs.contains(&job))
                     .expect("every refactor job has a store");
-                let written = store.write(stamp, |writer| match mesh {
-                    Some(mesh) => work.how.write_on_mesh(&self.scheduler, field, mesh, writer),
-                    None => work.how.write(&self.scheduler, field, writer),
-                });
+                let written =
+                    store.write(stamp, |writer| work.how.write_on(&self.scheduler, field, mesh, writer));
                 Ok((json!(written?), None))
             }
             Work::Blobs(work) => {

@@ -40,6 +40,11 @@ impl Seal {
         crc32c::crc32c_append(self.0, bytes)
     }
 
+    /// A fuzzing build passes all, so that the fuzzer reaches the parsers.
+    pub(crate) fn passes(self, bytes: &[u8], checksum: u32) -> bool {
+        cfg!(fuzzing) || self.checksum(bytes) == checksum
+    }
+
     /// Appends `payload` with its length and its checksum.
     pub(crate) fn put(self, payload: &[u8], out: &mut Vec<u8>) {
         out.put_block(payload);
@@ -48,7 +53,7 @@ impl Seal {
 
     pub(crate) fn take<'a>(self, bytes: &mut Cursor<'a>) -> Result<Cursor<'a>> {
         let payload = bytes.block()?;
-        expect(u32::from_le_bytes(bytes.array()?) == self.checksum(payload), "a checksum does not match")?;
+        expect(self.passes(payload, u32::from_le_bytes(bytes.array()?)), "a checksum does not match")?;
         Ok(Cursor(payload))
     }
 }

@@ -105,7 +105,7 @@ impl Source {
             let bytes = self
                 .read(opened, &segment.bytes)
                 .map_err(|error| error.within(format_args!("level {level}")))?;
-            if opened.seal.checksum(&bytes) != segment.checksum {
+            if !opened.seal.passes(&bytes, segment.checksum) {
                 let (path, at) = (opened.path.display(), segment.bytes.start);
                 return Err(Error::data(format!(
                     "level {level}: {path} is damaged: the checksum at byte {at} does not match"

@@ -39,6 +39,20 @@ pub enum Existing {
     Overwrite,
 }
 
+impl Existing {
+    /// What the options `append` and `overwrite` ask for.
+    pub fn from_options(append: bool, overwrite: bool) -> Result<Self> {
+        require!(!(append && overwrite), "give append or overwrite, not both");
+        Ok(if append {
+            Self::Append
+        } else if overwrite {
+            Self::Overwrite
+        } else {
+            Self::Refuse
+        })
+    }
+}
+
 struct OpenStep {
     number: u64,
     time: f64,
@@ -94,6 +108,11 @@ impl Writer {
     /// The numbers of the first and the last committed step, if there is one. Not collective.
     pub fn steps(&self) -> Option<(u64, u64)> {
         self.steps
+    }
+
+    /// The number after the last committed step's, or 0. Not collective.
+    pub fn next_step(&self) -> u64 {
+        self.steps.map_or(0, |(_, last)| last.saturating_add(1))
     }
 
     /// Removes the steps from `step` on, as a run that restarts from a checkpoint must.

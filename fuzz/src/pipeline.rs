@@ -1,0 +1,7 @@
+//! Pipeline files, with their conditions, sizes and options. Nothing is run, so nothing is written.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    std::fs::write("input", bytes).unwrap();
+    _ = canopus_pipeline::Pipeline::builder().inspect("input".as_ref());
+});
