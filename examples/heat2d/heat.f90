@@ -31,10 +31,8 @@ program heat
                           MPI_COMM_WORLD, MPI_STATUS_IGNORE)
         call MPI_Sendrecv(t(:, columns), rows + 2, MPI_REAL8, right, 0, t(:, 0), rows + 2, MPI_REAL8, left, 0, &
                           MPI_COMM_WORLD, MPI_STATUS_IGNORE)
-        associate (inner => t(1:rows, 1:columns))
-            inner = inner + 0.2_real64*(t(0:rows - 1, 1:columns) + t(2:rows + 1, 1:columns) &
-                                        + t(1:rows, 0:columns - 1) + t(1:rows, 2:columns + 1) - 4*inner)
-        end associate
+        t(1:rows, 1:columns) = 0.2_real64*(t(1:rows, 1:columns) + t(0:rows - 1, 1:columns) + t(2:rows + 1, 1:columns) &
+                                           + t(1:rows, 0:columns - 1) + t(1:rows, 2:columns + 1))
 
         call canopus_lend(pipeline, "temperature", t, global_shape=[rows, all_columns], offset=[0, first], ghosts=[1, 1])
         call canopus_step(pipeline, step, 0.2_real64*step, status)

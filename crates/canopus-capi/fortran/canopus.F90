@@ -314,7 +314,8 @@ contains
         if (present(step)) wanted = step
         status = c_result(pipeline%handle, c_text(job), wanted, c_text(path), none, 0_c_size_t, count)
         allocate (values(count))
-        if (count > 0) status = c_result(pipeline%handle, c_text(job), wanted, c_text(path), values, size(values, kind=c_size_t), count)
+        if (count > 0) status = c_result(pipeline%handle, c_text(job), wanted, c_text(path), &
+                                         values, size(values, kind=c_size_t), count)
     end subroutine
 
     subroutine canopus_finish(pipeline, status)

@@ -33,7 +33,7 @@ def launch(*words, ranks=1):
 
 def canopus(*words, ranks=1):
     done = launch(*words, ranks=ranks)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "HDF5-DIAG" not in done.stderr, done.stderr
     return json.loads(done.stdout)
 
 

@@ -88,8 +88,8 @@ pub(crate) fn tally<S: Simd>(counts: &mut [u64], groups: usize, slots_of: impl F
     const LAG: usize = 4;
     let (last, mut waiting) =
         (counts.len().checked_sub(1).expect("there are slots") as u64, [[0u64; LANES]; LAG]);
-    // SAFETY: every slot is 0, or was limited to `last` below.
     let mut count = |slots: &[u64; LANES]| {
+        // SAFETY: every slot is 0, or was limited to `last` below.
         slots.iter().for_each(|&slot| unsafe { *counts.get_unchecked_mut(slot as usize) += 1 })
     };
     for group in 0..groups {

@@ -53,6 +53,7 @@ def test_each_level_of_a_mesh_comes_with_its_values():
     assert len(store.mesh("a", level=2).points) == X.size // 4
     mesh, values = store.mesh("a", level=1, region=region), store.read("a", level=1, region=region)
     assert np.array_equal(mesh.points, points[mesh.vertices]) and mesh.triangles.max() == len(values) - 1
+    assert len(values) == pytest.approx(X.size / 6 / 2, rel=0.1), "a regular mesh thins evenly"
     assert (mesh.points.min(0) >= [1, 0]).all() and (mesh.points.max(0) <= [2, 1]).all()
     np.testing.assert_allclose(values, WAVE.ravel()[mesh.vertices], rtol=0, atol=1e-4)
 
@@ -99,14 +100,14 @@ def test_mistakes_raise_and_the_next_step_runs():
             (canopus.Field([1.0], mesh="m"), "not lent"),
             (np.zeros([1] * 5), "5 axes"),
         ]
-        for field, cause in wrong:
+        for step, (field, cause) in enumerate(wrong):
             with pytest.raises(canopus.UsageError, match=cause):
-                run.step(0, 0.0, {"a": field})
+                run.step(step, 0.0, {"a": field})
         with pytest.raises(canopus.UsageError, match="vertex 9"):
             run.mesh("m", np.eye(3, 2), [[0, 1, 9]])
-        run.step(0, 0.0, {"a": [1.0, 3.0]})
+        run.step(3, 0.0, {"a": [1.0, 3.0]})
         assert run.result("stats")["mean"] == 2
     with pytest.raises(canopus.UsageError, match="closed"):
-        run.step(1, 0.0, {})
+        run.step(4, 0.0, {})
     with pytest.raises(canopus.DataError, match="not a store"):
         canopus.open(".")

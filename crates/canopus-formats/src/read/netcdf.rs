@@ -19,6 +19,8 @@ pub(super) fn unreadable(cause: netcdf::Error) -> Error {
 }
 
 pub(super) fn open_file(path: &Path) -> Result<File> {
+    // NetCDF probes for attributes, and stops HDF5 from printing each miss only on its first thread.
+    hdf5_metno::silence_errors(true);
     // The library takes a relative path that looks like an address for one.
     netcdf::open(std::path::absolute(path).map_err(|cause| Error::io("read", path, cause))?)
         .map_err(unreadable)

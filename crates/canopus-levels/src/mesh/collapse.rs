@@ -31,6 +31,9 @@ pub struct Simplified {
     rings: Rings,
     collapse: Collapse,
     is_fixed: Vec<bool>,
+    /// Where each vertex would be if all edges met at their midpoints. Lengths are measured between these.
+    /// From the true ends, a survivor's next edge would be as short, and one row would swallow all the others.
+    centres: Vec<Point>,
     /// Where each removed vertex went. Otherwise the vertex itself.
     went_to: Vec<u32>,
     /// Vertices by a length that none of their collapsible edges is below. Entries that differ from
@@ -99,6 +102,7 @@ impl Simplified {
             removed: 0,
             level: 0,
             rings_at_hand: Default::default(),
+            centres: rings.points.clone(),
             rings,
             collapse,
             is_fixed,
@@ -166,7 +170,7 @@ impl Simplified {
     }
 
     fn length(&self, a: u32, b: u32) -> u32 {
-        ((squared_distance(self.rings.point(a), self.rings.point(b)) * self.scale) as f32).to_bits()
+        ((squared_distance(self.centres[a as usize], self.centres[b as usize]) * self.scale) as f32).to_bits()
     }
 
     fn enqueue(&mut self, vertex: u32, length: u32) {
@@ -180,10 +184,12 @@ impl Simplified {
         if to_midpoint {
             self.rings.points[onto as usize] = self.midpoint(vertex, onto);
         }
+        let [gone, kept] = [vertex, onto].map(|end| self.centres[end as usize]);
+        self.centres[onto as usize] = [0, 1].map(|axis| (gone[axis] + kept[axis]) / 2.0);
         self.rings.collapse(vertex, onto);
         (self.went_to[vertex as usize], self.removed, self.spare_area) =
             (onto, self.removed + 1, self.spare_area - swept);
-        // No edge that is left is shorter than this one, but for those that are new or were refused.
+        // These edges are new, or may have been refused. The survivor's others change little, and keep their turn.
         for &neighbour in ring.neighbours.iter().filter(|&&neighbour| neighbour != onto) {
             let length = self.length(neighbour, onto);
             self.enqueue(neighbour, length);
