@@ -1,11 +1,9 @@
 //! The nine analytics against their C baselines, on the same memory in the same process.
 
-use std::sync::Mutex;
-
 use canopus_jobs::*;
 use libloading::Library;
 use serde_json::json;
-use smart_core::{CombinationMap, Error, Job, Records, Result, Scheduler, Task};
+use smart_core::{CombinationMap, Error, Job, Key, Records, Result, Scheduler, Task};
 
 use crate::timing::{Bench, median};
 
@@ -35,17 +33,6 @@ impl Contest<'_> {
         Ok(())
     }
 
-    fn race<J: Job>(&self, name: &str, task: &mut Task<J>, records: &Records) -> Result<Vec<f64>> {
-        let mut theirs = vec![0.0; self.values.len()];
-        self.bench.compare(
-            name,
-            self.values.len(),
-            &mut || self.scheduler.run(task, records),
-            &mut || self.baseline(name, &mut theirs),
-        )?;
-        Ok(theirs)
-    }
-
     fn reduction<J: Job>(
         &self,
         name: &str,
@@ -57,28 +44,38 @@ impl Contest<'_> {
         if !self.bench.wants(name) {
             return Ok(());
         }
-        let mut task = Task::new(job);
-        let theirs = self.race(name, &mut task, records)?;
+        let (mut task, mut theirs) = (Task::new(job), vec![0.0; self.values.len()]);
+        self.bench.compare(
+            name,
+            self.values.len(),
+            &mut || self.scheduler.run(&mut task, records),
+            &mut || self.baseline(name, &mut theirs),
+        )?;
         let ours = read(task.job(), task.map());
         self.bench.require_same(name, &ours, &theirs[..ours.len()], tolerance)
     }
 
     /// Both sides fill an array in memory, with one output for every `cell` values.
-    fn array<J: Job<Output = f64>>(&self, name: &str, job: J, records: &Records, cell: usize) -> Result<()> {
+    fn array<J: Job<Output = f64> + Clone>(
+        &self,
+        name: &str,
+        job: J,
+        records: &Records,
+        cell: usize,
+    ) -> Result<()> {
         if !self.bench.wants(name) {
             return Ok(());
         }
         let count = self.values.len() / cell;
-        let (ours, first) = (Mutex::new(vec![0.0; count]), self.bench.comm.rank() * count);
-        let mut task = Task::new(job).emit_to(|emitted| {
-            let mut ours = ours.lock().expect("no thread panics");
-            emitted.stretches().for_each(|(key, values)| {
-                ours[key as usize - first..][..values.len()].copy_from_slice(values)
-            });
-            Ok(())
-        });
-        let theirs = self.race(name, &mut task, records)?;
-        self.bench.require_same(name, &ours.lock().expect("no thread panics"), &theirs[..count], 1e-11)
+        let (mut ours, mut theirs) = (vec![0.0; count], vec![0.0; count]);
+        let first = (self.bench.comm.rank() * count) as Key;
+        self.bench.compare(
+            name,
+            self.values.len(),
+            &mut || self.scheduler.run(&mut Task::new(job.clone()).emit_into(first, &mut ours), records),
+            &mut || self.baseline(name, &mut theirs),
+        )?;
+        self.bench.require_same(name, &ours, &theirs, 1e-11)
     }
 }
 

@@ -128,24 +128,28 @@ impl Job for GridAggregation {
         let (length, mut strip_shape) = (region.shape()[last], self.cell.clone());
         strip_shape[last] = self.shape[last];
         let (mut sums, mut counts) = (Vec::new(), Vec::new());
-        vectorized!(simd => { for strip in region.tiles(&strip_shape) {
-            if strip.len() == length {
-                let row = &run.values()[region.offset_of(&strip)..][..length];
-                self.finish_strip(&strip, reducer, #[inline(always)] |held| sum_present(simd, &row[held]))?;
-                continue;
-            }
-            for column in [&mut sums, &mut counts] {
-                column.clear();
-                column.resize(length, 0.0);
-            }
-            for rows in region.stretches(&strip) {
-                for row in run.values()[rows].chunks_exact(length) {
-                    add_row(&mut sums, &mut counts, row);
+        vectorized!(simd => {
+            for strip in region.tiles(&strip_shape) {
+                if strip.len() == length {
+                    let row = &run.values()[region.offset_of(&strip)..][..length];
+                    self.finish_strip(&strip, reducer, #[inline(always)] |held| sum_present(simd, &row[held]))?;
+                    continue;
                 }
+                for column in [&mut sums, &mut counts] {
+                    column.clear();
+                    column.resize(length, 0.0);
+                }
+                for rows in region.stretches(&strip) {
+                    for row in run.values()[rows].chunks_exact(length) {
+                        add_row(&mut sums, &mut counts, row);
+                    }
+                }
+                self.finish_strip(&strip, reducer, #[inline(always)] |held| {
+                    (sums[held.clone()].iter().sum(), counts[held].iter().sum())
+                })?;
             }
-            self.finish_strip(&strip, reducer, #[inline(always)] |held| (sums[held.clone()].iter().sum(), counts[held].iter().sum()))?;
-        }
- Ok(()) })
+            Ok(())
+        })
     }
 }
 

@@ -5,11 +5,11 @@
 //! centre. In units of the bandwidth, `exp(-(z - u)²/2)` is `exp(-z²/2)` times the sum of
 //! `He_n(z) uⁿ/n!` over Hermite's polynomials, so the cells give the sum at any point.
 
-use fearless_simd::{f64x4, f64x8, prelude::*};
-use serde::Serialize;
+use fearless_simd::{f64x4, f64x8, prelude::*, u64x8};
+use serde::{Deserialize, Serialize};
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized};
 
-use crate::lanes::{LANES, load, total, whole};
+use crate::lanes::{LANES, ROUNDER, load, total};
 
 const MAX_POINTS: usize = 1 << 20;
 /// The term left out is `(z u)⁴/24` with `|u| <= 1/64`: below 1e-3 of the kernel up to 25 bandwidths.
@@ -40,6 +40,11 @@ pub struct Density {
     pub density: Vec<f64>,
 }
 
+/// The sums of the offsets' powers 0 to 3, aligned so that they lie in one cache line.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[repr(align(32))]
+pub struct Powers([f64; 4]);
+
 impl KernelDensity {
     /// Up to 2²⁰ `points` from one end of `range` to the other, with `bandwidth` as the Gaussian's σ.
     pub fn new(points: usize, (low, high): (f64, f64), bandwidth: f64) -> Result<Self> {
@@ -63,8 +68,8 @@ impl KernelDensity {
     }
 
     /// Reads the result from the job's combination map.
-    pub fn result(&self, map: &CombinationMap<[f64; 4]>) -> Density {
-        let moments = |key: usize| map.get(key as Key).copied().unwrap_or_default();
+    pub fn result(&self, map: &CombinationMap<Powers>) -> Density {
+        let moments = |key: usize| map.get(key as Key).copied().unwrap_or_default().0;
         let sum_at = |point: usize| {
             let Some(cells) = self.cells else { return moments(point)[0] };
             let (centre, reach) = (self.in_cells(self.x(point)), REACH * CELLS_PER_BANDWIDTH);
@@ -99,6 +104,35 @@ impl KernelDensity {
         (value - self.low) * (CELLS_PER_BANDWIDTH / self.bandwidth) + REACH * CELLS_PER_BANDWIDTH
     }
 
+    #[inline(always)]
+    fn add_vectors<S: Simd>(&self, simd: S, vectors: &[[f64; LANES]], cells: usize, sums: &mut [Powers]) {
+        let [mut count, one, nowhere] = [0.0, 1.0, cells as f64 + 1.0].map(|value| f64x8::splat(simd, value));
+        let (low, scale) = (self.low, CELLS_PER_BANDWIDTH / self.bandwidth);
+        let (mut keys, mut powers) = ([one.bitcast::<u64x8<S>>(); 8], [[one; 4]; 8]);
+        for vectors in vectors.chunks(keys.len()) {
+            for ((keys, powers), vector) in keys.iter_mut().zip(&mut powers).zip(vectors) {
+                let values = load(simd, vector);
+                count = values.is_finite().select(count + 1.0, count);
+                let place = (values - low) * scale + REACH * CELLS_PER_BANDWIDTH;
+                let cell = place.round_ties_even();
+                let has_cell = cell.simd_ge(0.0) & cell.simd_lt(cells as f64);
+                *keys = (has_cell.select(cell, nowhere) + ROUNDER).bitcast();
+                let u = (place - cell) * (1.0 / CELLS_PER_BANDWIDTH);
+                let (even, odd) = (one.interleave(u * u), u.interleave(u * u * u));
+                let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
+                *powers = [a, b, c, d];
+            }
+            for (keys, powers) in keys[..vectors.len()].iter().zip(&powers) {
+                for (lane, &key) in keys.as_slice().iter().enumerate() {
+                    let (sums, powers) =
+                        (&mut sums[key as u32 as usize].0, &powers[lane / 2].as_slice()[lane % 2 * 4..][..4]);
+                    (f64x4::load_array_ref(simd, sums) + f64x4::from_slice(simd, powers)).store_array(sums);
+                }
+            }
+        }
+        sums[cells].0[0] += total(count);
+    }
+
     /// The key that counts all present values. The one after it takes the kernel's lanes that have no cell.
     fn counter(&self) -> usize {
         self.cells.unwrap_or(self.points)
@@ -106,12 +140,11 @@ impl KernelDensity {
 }
 
 impl Job for KernelDensity {
-    /// The sums of the offsets' powers 0 to 3.
-    type Object = [f64; 4];
+    type Object = Powers;
     type Output = ();
 
-    fn new_object(&self) -> [f64; 4] {
-        [0.0; 4]
+    fn new_object(&self) -> Powers {
+        Powers::default()
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
@@ -138,49 +171,25 @@ impl Job for KernelDensity {
         }
     }
 
-    fn accumulate(&self, key: Key, record: Record, sums: &mut [f64; 4]) {
+    fn accumulate(&self, key: Key, record: Record, sums: &mut Powers) {
         if key as usize == self.counter() {
-            sums[0] += 1.0;
+            sums.0[0] += 1.0;
         } else if self.cells.is_some() {
             let u = (self.in_cells(record.value()) - key as f64) / CELLS_PER_BANDWIDTH;
-            self.merge(sums, [1.0, u, u * u, u * u * u]);
+            self.merge(sums, Powers([1.0, u, u * u, u * u * u]));
         } else {
-            sums[0] += (-0.5 * ((record.value() - self.x(key as usize)) / self.bandwidth).powi(2)).exp();
+            sums.0[0] += (-0.5 * ((record.value() - self.x(key as usize)) / self.bandwidth).powi(2)).exp();
         }
     }
 
-    fn merge(&self, sums: &mut [f64; 4], other: [f64; 4]) {
-        sums.iter_mut().zip(other).for_each(|(sum, other)| *sum += other);
+    fn merge(&self, sums: &mut Powers, other: Powers) {
+        sums.0.iter_mut().zip(other.0).for_each(|(sum, other)| *sum += other);
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let Some(cells) = self.cells else { return reducer.reduce_records(self, run) };
         let ((vectors, rest), sums) = (run.values().as_chunks::<LANES>(), reducer.objects());
-        vectorized!(simd => {
-                   let mut count = f64x8::splat(simd, 0.0);
-                   let (one, nowhere) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, cells as f64 + 1.0));
-                   let (mut keys, mut powers) = ([[0; LANES]; 8], [[0.0; 4 * LANES]; 8]);
-                   for vectors in vectors.chunks(keys.len()) {
-                       for ((keys, powers), vector) in keys.iter_mut().zip(&mut powers).zip(vectors) {
-                           let values = load(simd, vector);
-        count = values.is_finite().select(count + 1.0, count);
-                           let place = (values - self.low) * (CELLS_PER_BANDWIDTH / self.bandwidth) + REACH * CELLS_PER_BANDWIDTH;
-                           let cell = place.round_ties_even();
-                           let (has_cell, u) = (cell.simd_ge(0.0) & cell.simd_lt(cells as f64), (place - cell) * (1.0 / CELLS_PER_BANDWIDTH));
-                           *keys = whole(has_cell.select(cell, nowhere));
-                           let (even, odd) = (one.interleave(u * u), u.interleave(u * u * u));
-                           let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
-                           for (slots, vector) in powers.as_chunks_mut::<LANES>().0.iter_mut().zip([a, b, c, d]) {
-                               vector.store_array(slots);
-                           }
-                       }
-                       for (&key, powers) in keys[..vectors.len()].as_flattened().iter().zip(powers.as_flattened().as_chunks::<4>().0) {
-                           let sums = &mut sums[key as u32 as usize];
-                           (f64x4::load_array_ref(simd, sums) + f64x4::load_array_ref(simd, powers)).store_array(sums);
-                       }
-                   }
-                   sums[cells][0] += total(count);
-               });
+        vectorized!(simd => self.add_vectors(simd, vectors, cells, sums));
         let done = run.values().len() - rest.len();
         (done..run.values().len()).try_for_each(|number| reducer.reduce_record(self, run.record(number)))
     }

@@ -7,7 +7,7 @@ use smart_core::{
 };
 
 use crate::lanes::{LANES, groups, load_columns, total, whole};
-use crate::nearest::{distance, nearest, nearest_of_eight};
+use crate::nearest::{Arranged, distance, nearest, nearest_of_eight};
 
 const MAX_CENTROIDS: usize = 1 << 16;
 const MAX_COORDINATES: usize = 1 << 24;
@@ -18,6 +18,8 @@ pub struct KMeans {
     /// Where each run starts, unless it goes on from the last.
     init: Option<Vec<f64>>,
     centroids: Vec<f64>,
+    /// The same, for the kernels.
+    arranged: Arranged,
     width: usize,
     iterations: usize,
     done: usize,
@@ -64,7 +66,8 @@ impl KMeans {
             width > 0 && centroids.iter().all(is_sound),
             "init: centroids must be lists of finite numbers, all of one length"
         );
-        Ok(Self { init: Some(centroids.concat()), centroids: centroids.concat(), width, iterations, done: 0 })
+        let (centroids, arranged) = (centroids.concat(), Arranged::default());
+        Ok(Self { init: Some(centroids.clone()), centroids, arranged, width, iterations, done: 0 })
     }
 
     /// Makes each run start from the centroids of the one before, to follow clusters through time.
@@ -88,7 +91,7 @@ impl KMeans {
         let (width, mut columns) = (self.width, vec![f64x8::splat(simd, 0.0); self.width]);
         let mut assignment = Assignment { inertia: columns[0], left_out: Vec::new() };
         for first in (0..groups(values, width)).map(|group| group * LANES) {
-            let Some(numbers) = assignment.nearest(simd, &self.centroids, values, first, &mut columns) else {
+            let Some(numbers) = assignment.nearest(simd, &self.arranged, values, first, &mut columns) else {
                 continue;
             };
             for (number, record) in
@@ -123,7 +126,7 @@ impl KMeans {
             let held = &mut held[..GROUPS.min(all - start)];
             for (group, slot) in (start..).zip(&mut *held) {
                 let mut columns = [zero; WIDTH];
-                let numbers = assignment.nearest(simd, &self.centroids, values, group * LANES, &mut columns);
+                let numbers = assignment.nearest(simd, &self.arranged, values, group * LANES, &mut columns);
                 *slot = (columns, numbers.unwrap_or(nowhere));
             }
             for (first, clusters) in (0..).step_by(TOGETHER).zip(clusters.chunks_mut(TOGETHER)) {
@@ -159,7 +162,7 @@ impl<S: Simd> Assignment<S> {
     fn nearest(
         &mut self,
         simd: S,
-        centroids: &[f64],
+        centroids: &Arranged,
         values: &[f64],
         first: usize,
         columns: &mut [f64x8<S>],
@@ -202,6 +205,7 @@ impl Job for KMeans {
     fn set_up(&mut self, records: &Records) -> Result<()> {
         self.done = 0;
         self.init.iter().for_each(|init| self.centroids.clone_from(init));
+        self.arranged = Arranged::new(&self.centroids, self.width);
         require!(
             records.width() == self.width,
             "the centroids have {} values, and the records {}",
@@ -241,6 +245,7 @@ impl Job for KMeans {
                     .for_each(|(value, sum)| *value = sum / cluster.size as f64);
             }
         }
+        self.arranged = Arranged::new(&self.centroids, self.width);
         self.done += 1;
         Ok(if self.done < self.iterations { Flow::Again } else { Flow::Done })
     }

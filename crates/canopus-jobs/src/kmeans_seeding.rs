@@ -10,7 +10,7 @@ use smart_core::{CombinationMap, Flow, Job, Key, Record, Records, Reducer, Resul
 
 use crate::kmeans::check_size;
 use crate::lanes::{LANES, groups, load_columns, reduce_left_out};
-use crate::nearest::{nearest, nearest_of_eight};
+use crate::nearest::{Arranged, nearest, nearest_of_eight};
 
 /// Draws first centroids for [`KMeans`](crate::KMeans), one in each iteration.
 #[derive(Clone, Debug)]
@@ -107,11 +107,12 @@ impl Job for KMeansSeeding {
             return reducer.reduce_records(self, run);
         }
         let (values, leader, mut left_out) = (run.values(), &mut reducer.objects()[0], Vec::new());
+        let centroids = Arranged::new(&self.centroids, self.width);
         vectorized!(simd => {
             let mut columns = vec![f64x8::splat(simd, 0.0); self.width];
             for first in (0..groups(values, self.width)).map(|group| group * LANES) {
                 load_columns(simd, &values[first * self.width..], &mut columns);
-                let (_, distances) = nearest_of_eight(simd, &values[first * self.width..], &columns, &self.centroids);
+                let (_, distances) = nearest_of_eight(simd, &values[first * self.width..], &columns, &centroids);
                 if !distances.is_finite().all_true() {
                     left_out.push(first);
                     continue;

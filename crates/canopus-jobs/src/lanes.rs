@@ -42,6 +42,19 @@ pub(crate) fn sum_present<S: Simd>(simd: S, values: &[f64]) -> (f64, f64) {
             .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     }
     let (mut sum, mut count) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
+    if values.len() >= 8 * LANES {
+        // Sums that do not wait for each other. A missing value shows in them, and is then looked for.
+        let ((blocks, rest), mut sums) = (values.as_chunks::<{ 4 * LANES }>(), [sum; 4]);
+        for block in blocks {
+            for (sum, vector) in sums.iter_mut().zip(block.as_chunks::<LANES>().0) {
+                *sum += load(simd, vector);
+            }
+        }
+        let all = total((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest.iter().sum::<f64>();
+        if all.is_finite() {
+            return (all, values.len() as f64);
+        }
+    }
     for_each_vector(
         simd,
         values,

@@ -58,38 +58,66 @@ impl LogisticRegression {
         }
     }
 
+    /// `start` plus the weighted sum of the `columns` of the first eight `records`.
+    #[inline(always)]
+    fn score<S: Simd>(&self, records: &[f64], columns: &[f64x8<S>], start: f64x8<S>) -> f64x8<S> {
+        let ((fours, rest), (weights, last_weights)) =
+            (columns.as_chunks::<4>(), self.weights.as_chunks::<4>());
+        let mut sum = start;
+        for (first, (&[a, b, c, d], weights)) in (0..).step_by(4).zip(fours.iter().zip(weights)) {
+            (0..4).for_each(|member| fetch_next_group(records, columns.len(), first + member));
+            sum += (a * weights[0] + b * weights[1]) + (c * weights[2] + d * weights[3]);
+        }
+        for (member, (&column, &weight)) in (4 * fours.len()..).zip(rest.iter().zip(last_weights)) {
+            fetch_next_group(records, columns.len(), member);
+            sum += column * weight;
+        }
+        sum
+    }
+
     /// Adds the records in groups of eight, and returns the first of each group that it left out.
     #[inline(always)]
     fn add_groups<S: Simd>(&self, simd: S, values: &[f64], batch: &mut Batch) -> Vec<usize> {
+        // Each phase takes several groups, since within one every operation waits for the one before.
+        const TOGETHER: usize = 4;
         let (width, zero, one) = (self.weights.len(), f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
-        let (mut columns, mut gradient, mut left_out) = (vec![zero; width], vec![zero; width], Vec::new());
+        let (mut columns, mut gradient) = (vec![zero; TOGETHER * width], vec![zero; width]);
         // The loss has a term ln(1 + e) for each record, with e up to 1. One logarithm serves for the
         // product of many.
-        let (mut margins, mut product) = (zero, one);
-        for first in (0..groups(values, width)).map(|group| group * LANES) {
-            load_columns(simd, &values[first * width..], &mut columns);
-            let label = std::mem::replace(&mut columns[width - 1], one);
-            let mut z = label * 0.0;
-            for (member, (&column, &weight)) in columns.iter().zip(&self.weights).enumerate() {
-                fetch_next_group(&values[first * width..], width, member);
-                z += column * weight;
+        let (mut margins, mut product, mut left_out) = (zero, one, Vec::new());
+        let (mut firsts, mut held) = ((0..groups(values, width)).map(|group| group * LANES), TOGETHER);
+        while held == TOGETHER {
+            let (mut scores, mut labels) = ([zero; TOGETHER], [zero; TOGETHER]);
+            held = 0;
+            while let Some(first) = (held < TOGETHER).then(|| firsts.next()).flatten() {
+                let (records, columns) = (&values[first * width..], &mut columns[held * width..][..width]);
+                load_columns(simd, records, columns);
+                labels[held] = std::mem::replace(&mut columns[width - 1], one);
+                scores[held] = self.score(records, columns, labels[held] * 0.0);
+                match scores[held].is_finite().all_true() {
+                    true => held += 1,
+                    false => left_out.push(first),
+                }
             }
-            if !z.is_finite().all_true() {
-                left_out.push(first);
-                continue;
+            batch.count += (held * LANES) as u64;
+            let (mut smalls, mut misses) = (scores, scores);
+            for (((&z, label), small), miss) in scores.iter().zip(labels).zip(&mut smalls).zip(&mut misses) {
+                *small = exp(simd, -z.abs());
+                *miss = z.simd_ge(0.0).select(one, *small) / (*small + 1.0)
+                    - label.simd_gt(0.0).select(one, zero);
             }
-            let (is_true, small) = (label.simd_gt(0.0), exp(simd, -z.abs()));
-            batch.count += LANES as u64;
-            if self.done == self.iterations {
-                (margins, product) = (margins + is_true.select(-z, z).max(0.0), product * (small + 1.0));
+            for (group, columns) in columns.chunks_exact(width).enumerate().take(held) {
+                if self.done < self.iterations {
+                    for (sum, &column) in gradient.iter_mut().zip(columns) {
+                        *sum += column * misses[group];
+                    }
+                    continue;
+                }
+                margins += labels[group].simd_gt(0.0).select(-scores[group], scores[group]).max(0.0);
+                product *= smalls[group] + 1.0;
                 if product.simd_gt(1e300).any_true() {
                     batch.loss += log_of_product(std::mem::replace(&mut product, one));
                 }
-                continue;
-            }
-            let miss = z.simd_ge(0.0).select(one, small) / (small + 1.0) - is_true.select(one, zero);
-            for (sum, &column) in gradient.iter_mut().zip(&columns) {
-                *sum += column * miss;
             }
         }
         for (sum, &lanes) in batch.gradient.iter_mut().zip(&gradient) {

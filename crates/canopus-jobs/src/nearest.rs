@@ -18,6 +18,26 @@ pub(crate) fn nearest(record: &[f64], centroids: &[f64]) -> (usize, f64) {
     distances.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
 }
 
+const TOGETHER: usize = 8;
+
+/// Centroids in the order in which [`nearest_of_eight`] reads them: groups member by member, and then the rest.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Arranged {
+    groups: Vec<[f64; TOGETHER]>,
+    rest: Vec<[f64; 1]>,
+}
+
+impl Arranged {
+    pub(crate) fn new(centroids: &[f64], width: usize) -> Self {
+        let groups = centroids.chunks_exact(TOGETHER * width);
+        let rest = groups.remainder().iter().map(|&value| [value]).collect();
+        let members = groups.flat_map(|group| {
+            (0..width).map(move |member| std::array::from_fn(|number| group[number * width + member]))
+        });
+        Self { groups: members.collect(), rest }
+    }
+}
+
 /// [`nearest`] for the first eight of `records`, as `columns`. A record with a missing value is infinitely far.
 ///
 /// Differences are squared as they are. The shorter form with dot products loses all its digits on
@@ -27,22 +47,19 @@ pub(crate) fn nearest_of_eight<S: Simd>(
     simd: S,
     records: &[f64],
     columns: &[f64x8<S>],
-    centroids: &[f64],
+    centroids: &Arranged,
 ) -> (f64x8<S>, f64x8<S>) {
-    const TOGETHER: usize = 8;
     let width = columns.len();
     let mut best = Best {
         number: f64x8::splat(simd, 0.0),
         distance: f64x8::splat(simd, f64::INFINITY),
         next: f64x8::splat(simd, 0.0),
     };
-    let groups = centroids.chunks_exact(TOGETHER * width);
-    let rest = groups.remainder();
-    for group in groups {
-        best.consider::<TOGETHER>(records, columns, group);
+    for group in centroids.groups.chunks_exact(width) {
+        best.consider(records, columns, group);
     }
-    for centroid in rest.chunks_exact(width) {
-        best.consider::<1>(records, columns, centroid);
+    for centroid in centroids.rest.chunks_exact(width) {
+        best.consider(records, columns, centroid);
     }
     (best.number, best.distance)
 }
@@ -56,14 +73,16 @@ struct Best<S: Simd> {
 impl<S: Simd> Best<S> {
     /// Several centroids at a time, so that their sums do not wait for each other.
     #[inline(always)]
-    fn consider<const N: usize>(&mut self, records: &[f64], columns: &[f64x8<S>], centroids: &[f64]) {
-        let width = columns.len();
-        let (centroids, mut sums) = (&centroids[..N * width], [self.next; N]);
-        for (member, &column) in columns.iter().enumerate() {
+    fn consider<const N: usize>(&mut self, records: &[f64], columns: &[f64x8<S>], members: &[[f64; N]]) {
+        let (width, mut sums) = (columns.len(), [self.next; N]);
+        fetch_next_group(records, width, 0);
+        for (sum, &centroid) in sums.iter_mut().zip(&members[0]) {
+            *sum = (columns[0] - centroid) * (columns[0] - centroid);
+        }
+        for (member, (&column, centroids)) in (1..).zip(columns[1..].iter().zip(&members[1..width])) {
             fetch_next_group(records, width, member);
-            for (number, sum) in sums.iter_mut().enumerate() {
-                let gap = column - centroids[number * width + member];
-                *sum = if member == 0 { gap * gap } else { *sum + gap * gap };
+            for (sum, &centroid) in sums.iter_mut().zip(centroids) {
+                *sum += (column - centroid) * (column - centroid);
             }
         }
         // The least by a tree, and then the first that equals it: no comparison waits for another.

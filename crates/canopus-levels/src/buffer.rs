@@ -9,6 +9,8 @@ use bytemuck::Pod;
 /// Smaller arrays come cheaply from the allocator.
 const SMALLEST_KEPT_WORDS: usize = 1 << 11;
 const MOST_KEPT_WORDS: usize = 2 << 20;
+/// An array starts a cache line, so that no vector of it straddles two.
+const LINE_WORDS: usize = 8;
 
 thread_local! {
     static SPARE: RefCell<Vec<Vec<u64>>> = const { RefCell::new(Vec::new()) };
@@ -17,19 +19,22 @@ thread_local! {
 /// An array whose first contents are arbitrary.
 pub(crate) struct Buffer<T> {
     words: Vec<u64>,
+    first_word: usize,
     len: usize,
     element: PhantomData<T>,
 }
 
 impl<T: Pod> Buffer<T> {
     pub(crate) fn new(len: usize) -> Self {
-        let needed = (len * size_of::<T>()).div_ceil(8);
+        let needed = (len * size_of::<T>()).div_ceil(8) + LINE_WORDS;
         let spare = SPARE.with_borrow_mut(|spare| {
             let fitting =
                 spare.iter().rposition(|words| (needed..=needed + needed / 2).contains(&words.len()));
             fitting.map(|index| spare.remove(index))
         });
-        Self { words: spare.unwrap_or_else(|| vec![0; needed]), len, element: PhantomData }
+        let words = spare.unwrap_or_else(|| vec![0; needed]);
+        let first_word = words.as_ptr().align_offset(8 * LINE_WORDS).min(LINE_WORDS);
+        Self { words, first_word, len, element: PhantomData }
     }
 
     pub(crate) fn copy_of(values: &[T]) -> Self {
@@ -59,13 +64,13 @@ impl<T: Pod> Deref for Buffer<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        &bytemuck::cast_slice(&self.words)[..self.len]
+        &bytemuck::cast_slice(&self.words[self.first_word..])[..self.len]
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        &mut bytemuck::cast_slice_mut(&mut self.words)[..self.len]
+        &mut bytemuck::cast_slice_mut(&mut self.words[self.first_word..])[..self.len]
     }
 }

@@ -45,7 +45,7 @@ pub(crate) trait Sample: Pod + PartialOrd + Send + Sync {
 #[derive(Clone, Copy)]
 pub(crate) struct Domain<T> {
     fills: [T; Attributes::MAX_FILLS],
-    has_fills: bool,
+    pub(crate) has_fills: bool,
     pub(crate) least: T,
     pub(crate) most: T,
 }

@@ -65,17 +65,25 @@ impl<T> Default for Emitted<T> {
     }
 }
 
+/// Gives the final place of so many outputs from a key on, if the task has an array for them.
+type Slots<'a, T> = &'a dyn Fn(Key, usize) -> Option<&'a mut [T]>;
+
 /// The reduction map of one split of the records, as [`Job::reduce_run`] sees it.
-pub struct Reducer<J: Job> {
+pub struct Reducer<'a, J: Job> {
     pub(crate) map: CombinationMap<J::Object>,
     pub(crate) emitted: Emitted<J::Output>,
     pub(crate) early_emission: bool,
     pub(crate) peak: usize,
+    slots: Slots<'a, J::Output>,
 }
 
-impl<J: Job> Reducer<J> {
-    pub(crate) fn new(map: CombinationMap<J::Object>, early_emission: bool) -> Self {
-        Self { peak: map.len(), map, emitted: Emitted::default(), early_emission }
+impl<'a, J: Job> Reducer<'a, J> {
+    pub(crate) fn new(
+        map: CombinationMap<J::Object>,
+        early_emission: bool,
+        slots: Slots<'a, J::Output>,
+    ) -> Self {
+        Self { peak: map.len(), map, emitted: Emitted::default(), early_emission, slots }
     }
 
     /// All objects by key, for a job with a key range. Empty for any other.
@@ -124,6 +132,10 @@ impl<J: Job> Reducer<J> {
     where
         J::Output: Clone + Default,
     {
+        let unbroken = whole.stretches(part).next().filter(|keys| keys.len() == part.len());
+        if let Some(slots) = unbroken.and_then(|keys| (self.slots)(keys.start as Key, keys.len())) {
+            return slots;
+        }
         let emitted = &mut self.emitted;
         whole.stretches(part).for_each(|keys| emitted.note(keys.start as Key, keys.len()));
         emitted.outputs.resize(emitted.outputs.len().max(emitted.used), J::Output::default());

@@ -1,6 +1,7 @@
 //! What a job is given: runs of records.
 
 use std::cell::{Cell, OnceCell};
+use std::sync::Arc;
 
 use crate::{Array, Region, vectorized};
 
@@ -16,7 +17,7 @@ pub(crate) enum Place<'a> {
     /// A box, with `reach` more values on both sides of `axis`.
     Window { region: Region, axis: usize, reach: usize },
     /// A box in the field's own type.
-    Tile(&'a Array),
+    Tile(&'a Arc<Array>),
 }
 
 /// Records of several fields are put together only if a job asks for them so.
@@ -86,7 +87,7 @@ impl<'a> Run<'a> {
     }
 
     /// The tile in the field's own type, in a [`Tiles`](crate::Traversal::Tiles) traversal.
-    pub fn tile(&self) -> Option<&'a Array> {
+    pub fn tile(&self) -> Option<&'a Arc<Array>> {
         match self.place {
             Place::Tile(tile) => Some(tile),
             _ => None,

@@ -95,7 +95,12 @@ pub fn fetch_ahead(values: &[f64]) {
 /// Asks for the cache line of `values[at]`, which may lie past their end.
 #[inline(always)]
 pub fn fetch(values: &[f64], at: usize) {
-    let address = values.as_ptr().wrapping_add(at);
+    fetch_address(values.as_ptr().wrapping_add(at).cast());
+}
+
+/// Asks for the cache line of `address`, which need not be readable.
+#[inline(always)]
+pub(crate) fn fetch_address(address: *const u8) {
     // SAFETY: a prefetch is a hint, which is harmless at any address.
     #[cfg(target_arch = "x86_64")]
     unsafe {

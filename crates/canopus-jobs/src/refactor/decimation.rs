@@ -21,7 +21,7 @@ type Chains = Arc<[(usize, Arc<MeshChain>)]>;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Tile {
     #[serde(skip)]
-    values: Option<Array>,
+    values: Option<Arc<Array>>,
 }
 
 /// A tile as a base and the values that each finer level adds.

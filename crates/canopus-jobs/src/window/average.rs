@@ -42,7 +42,15 @@ impl MovingAverage {
         {
             if inside.len() * inner == slab_len {
                 // A missing value shows in the sums, so the usual case need not look for one first.
-                if window_sums(simd, values, window, inner, 1.0 / window as f64, out, spare) {
+                // Short stretches keep the partial sums in the first-level cache.
+                let (margin, mut are_present) = (2 * reach * inner, true);
+                let stretch = (16 * margin).max(512).next_multiple_of(64);
+                for (start, out) in (0..).step_by(stretch).zip(out.chunks_mut(stretch)) {
+                    let values = &values[start..][..out.len() + margin];
+                    are_present = are_present
+                        && window_sums(simd, values, window, inner, 1.0 / window as f64, out, spare);
+                }
+                if are_present {
                     continue;
                 }
             }
@@ -122,6 +130,7 @@ fn add_up<S: Simd>(
     let done = blocks.len() * BLOCK;
     for (at, block) in (0..).step_by(BLOCK).zip(blocks) {
         fetch_ahead(&source[at + (terms - 1) * step..][..BLOCK]);
+        fetch_ahead(block);
         let mut sums = [zero; BLOCK / LANES];
         for values in before.into_iter().chain((0..terms).map(|term| &source[term * step..])) {
             for (sum, vector) in sums.iter_mut().zip(values[at..][..BLOCK].as_chunks::<LANES>().0) {

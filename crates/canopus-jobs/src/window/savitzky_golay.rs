@@ -115,10 +115,25 @@ fn convolve_blocks<S: Simd, const N: usize>(
     weights: &[f64],
     out: &mut [f64],
 ) -> usize {
+    const SHARING: usize = 3;
     for (at, block) in (0..).step_by(N * LANES).zip(out.chunks_exact_mut(N * LANES)) {
         fetch_ahead(&values[at + (weights.len() - 1) * stride..][..N * LANES]);
         let mut sums = [f64x8::splat(simd, 0.0); N];
-        for (term, &weight) in weights.iter().enumerate() {
+        // Loads that straddle cache lines are the limit. Terms that are a vector apart share them.
+        let (spans, rest) =
+            if stride == 1 { weights.as_chunks::<{ SHARING * LANES }>() } else { (&[][..], weights) };
+        for (first, weights) in (0..).step_by(SHARING * LANES).zip(spans) {
+            for lane in 0..LANES {
+                let vectors = values[at + first + lane..][..(N + SHARING - 1) * LANES].as_chunks::<LANES>().0;
+                for (number, sum) in sums.iter_mut().enumerate() {
+                    for term in 0..SHARING {
+                        *sum += f64x8::load_array_ref(simd, &vectors[number + term])
+                            * weights[lane + term * LANES];
+                    }
+                }
+            }
+        }
+        for (term, &weight) in (weights.len() - rest.len()..).zip(rest) {
             for (sum, vector) in
                 sums.iter_mut().zip(values[at + term * stride..][..N * LANES].as_chunks::<LANES>().0)
             {

@@ -40,15 +40,23 @@ macro_rules! floats {
                 let (step, domain) = ((2.0 * bound) as Self, *domain);
                 let (inverse, limit) = (1.0 / step, bound as Self);
                 let limit = if f64::from(limit) > bound { limit.next_down() } else { limit };
-                vectorized!(_ => for (((&value, &guess), code), restored) in values.iter().zip(guesses).zip(codes).zip(restored) {
-                    let rounded = (value - guess) * inverse + ROUNDER;
-                    let steps = rounded - ROUNDER;
-                    *restored = guess + steps * step;
-                    // Rounding is monotonic, so a rounded difference below the limit was below it.
-                    let holds = ((value - *restored).abs() < limit) & (steps.abs() < MOST_STEPS);
-                    let whole = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as $signed;
-                    let folded = ((whole << 1) ^ (whole >> ($signed::BITS - 1))) as $unsigned;
-                    *code = if holds & !domain.is_missing(value) & !domain.is_missing(*restored) { folded.into() } else { KEEP };
+                vectorized!(_ => {
+                    for (((&value, &guess), code), restored) in values.iter().zip(guesses).zip(&mut *codes).zip(&mut *restored) {
+                        let rounded = (value - guess) * inverse + ROUNDER;
+                        let steps = rounded - ROUNDER;
+                        *restored = guess + steps * step;
+                        // Rounding is monotonic, so a rounded difference below the limit was below it.
+                        // NaN or an infinity on either side fails this too.
+                        let holds = ((value - *restored).abs() < limit) & (steps.abs() < MOST_STEPS);
+                        let whole = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as $signed;
+                        let folded = ((whole << 1) ^ (whole >> ($signed::BITS - 1))) as $unsigned;
+                        *code = if holds { folded.into() } else { KEEP };
+                    }
+                    if domain.has_fills {
+                        for ((&value, &restored), code) in values.iter().zip(&*restored).zip(codes) {
+                            *code = if domain.is_missing(value) | domain.is_missing(restored) { KEEP } else { *code };
+                        }
+                    }
                 });
             }
 

@@ -19,27 +19,30 @@ const KEPT_AGAIN: u8 = ALPHABET as u8 - 1;
 /// How many codes are worked on at a time, so that they stay in the first-level cache.
 pub(super) const CHUNK: usize = 1024;
 
-/// For each 64 of up to [`CHUNK`] `symbols`, a bit for every one that is not a code in itself.
-#[inline(always)]
-fn find_large<S: Simd>(simd: S, symbols: &[u8]) -> [u64; CHUNK / 64] {
-    let (mut masks, (vectors, rest)) = ([0; CHUNK / 64], symbols.as_chunks());
-    for (mask, vector) in masks.iter_mut().zip(vectors) {
-        *mask = u8x64::load_array_ref(simd, vector).simd_ge(DIRECT).to_bitmask();
-    }
-    rest.iter()
-        .enumerate()
-        .for_each(|(bit, &symbol)| masks[vectors.len()] |= u64::from(symbol >= DIRECT) << bit);
-    masks
-}
+/// Room for the places in a chunk, and for those that [`find_large`] writes past the last.
+type Places = [u16; CHUNK + 8];
 
+/// The places of those of up to [`CHUNK`] `symbols` that are not codes in themselves.
 #[inline(always)]
-fn for_each_bit(masks: [u64; CHUNK / 64], mut each: impl FnMut(usize)) {
-    for (first, mut mask) in (0..).step_by(64).zip(masks) {
+fn find_large<'p, S: Simd>(simd: S, symbols: &[u8], places: &'p mut Places) -> &'p [u16] {
+    let ((vectors, rest), mut count) = (symbols.as_chunks(), 0);
+    for (first, vector) in (0..).step_by(64).zip(vectors) {
+        let mut mask = u8x64::load_array_ref(simd, vector).simd_ge(DIRECT).to_bitmask();
+        let end = count + mask.count_ones() as usize;
+        // Eight at a time, used or not, since their number cannot be predicted.
         while mask != 0 {
-            each(first + mask.trailing_zeros() as usize);
-            mask &= mask - 1;
+            for place in &mut places[count..][..8] {
+                (*place, mask) = (first + mask.trailing_zeros() as u16, mask & mask.wrapping_sub(1));
+            }
+            count += 8;
         }
+        count = end;
     }
+    for (place, &symbol) in (64 * vectors.len() as u16..).zip(rest) {
+        places[count] = place;
+        count += usize::from(symbol >= DIRECT);
+    }
+    &places[..count]
 }
 
 /// A missing value stands for its prediction, so that it does not spoil its neighbours'.
@@ -63,24 +66,29 @@ impl SymbolWriter {
         symbols: &mut [u8],
         restored: &mut [T],
     ) {
-        let large = vectorized!(simd => {
+        let mut places = [0; CHUNK + 8];
+        vectorized!(simd => {
             symbols.iter_mut().zip(codes).for_each(|(symbol, &code)| *symbol = code.min(DIRECT.into()) as u8);
-            find_large(simd, symbols)
-        });
-        for_each_bit(large, |at| {
-            let symbol = &mut symbols[at];
-            if codes[at] != KEEP {
-                let spare = codes[at].ilog2() - 1;
-                *symbol = DIRECT + 2 * (spare as u8 - 4) + (codes[at] >> spare & 1) as u8;
-                return self.bits.put(codes[at], spare);
-            }
-            restored[at] = stand_in(values[at], guesses[at], domain);
-            *symbol = KEPT_AGAIN;
-            if self.last_kept.replace(values[at].ordinal()) != Some(values[at].ordinal()) {
-                *symbol = KEPT;
-                self.bits.put_large(exact_code(values[at], guesses[at], domain));
+            for at in find_large(simd, symbols, &mut places).iter().map(|&at| usize::from(at)) {
+                let code = codes[at];
+                if code == KEEP {
+                    symbols[at] = self.keep(values[at], guesses[at], domain);
+                    restored[at] = stand_in(values[at], guesses[at], domain);
+                    continue;
+                }
+                let spare = code.ilog2() - 1;
+                symbols[at] = DIRECT + 2 * (spare as u8 - 4) + (code >> spare & 1) as u8;
+                self.bits.put(code, spare);
             }
         });
+    }
+
+    fn keep<T: Sample>(&mut self, value: T, guess: T::Real, domain: &Domain<T>) -> u8 {
+        if self.last_kept.replace(value.ordinal()) == Some(value.ordinal()) {
+            return KEPT_AGAIN;
+        }
+        self.bits.put_large(exact_code(value, guess, domain));
+        KEPT
     }
 }
 
@@ -103,20 +111,21 @@ impl<'a> SymbolReader<'a> {
         codes: &mut [u64],
         kept: &mut Vec<(usize, T)>,
     ) {
-        let large = vectorized!(simd => {
+        let mut places = [0; CHUNK + 8];
+        vectorized!(simd => {
             codes.iter_mut().zip(symbols).for_each(|(code, &symbol)| *code = symbol.into());
-            find_large(simd, symbols)
-        });
-        for_each_bit(large, |at| {
-            let symbol = symbols[at];
-            if symbol < KEPT {
-                let spare = u32::from(symbol - DIRECT) / 2 + 4;
-                return codes[at] = u64::from(2 | symbol & 1) << spare | self.bits.take(spare);
+            for at in find_large(simd, symbols, &mut places).iter().map(|&at| usize::from(at)) {
+                let symbol = symbols[at];
+                if symbol < KEPT {
+                    let spare = u32::from(symbol - DIRECT) / 2 + 4;
+                    codes[at] = u64::from(2 | symbol & 1) << spare | self.bits.take(spare);
+                    continue;
+                }
+                if symbol == KEPT {
+                    self.last_kept = exact_value(self.bits.take_large(), guesses[at], domain).ordinal();
+                }
+                kept.push((at, T::from_ordinal(self.last_kept)));
             }
-            if symbol == KEPT {
-                self.last_kept = exact_value(self.bits.take_large(), guesses[at], domain).ordinal();
-            }
-            kept.push((at, T::from_ordinal(self.last_kept)));
         });
     }
 }

@@ -1,5 +1,7 @@
 //! The symbol frequencies of a segment: fitted by the encoder, and stored before the symbols.
 
+use std::sync::LazyLock;
+
 use smart_core::Result;
 
 use super::{ALPHABET, CLASSES};
@@ -100,10 +102,19 @@ pub(super) fn table_of(tables: &[Table]) -> [u8; CLASSES] {
 
 /// About how many bits the symbols and their table take.
 fn cost(counts: &Counts) -> f64 {
-    let information = |count: u32| f64::from(count) * f64::from(count).log2();
-    let used = counts.iter().filter(|&&count| count > 0);
-    let total = counts.iter().sum::<u32>().max(1);
-    used.fold(information(total) + 16.0, |bits, &count| bits - information(count) + 4.0)
+    fn information(count: u32) -> f64 {
+        f64::from(count) * f64::from(count).log2()
+    }
+    fn saving(count: u32) -> f64 {
+        if count == 0 { 0.0 } else { information(count) - 4.0 }
+    }
+    static SAVINGS: LazyLock<Vec<f64>> = LazyLock::new(|| (0..2048).map(saving).collect());
+    let (known, used) =
+        (&SAVINGS[..], counts.iter().rposition(|&count| count > 0).map_or(0, |last| last + 1));
+    let savings = counts[..used]
+        .iter()
+        .map(|&count| known.get(count as usize).map_or_else(|| saving(count), |&bits| bits));
+    information(counts.iter().sum::<u32>().max(1)) + 16.0 - savings.sum::<f64>()
 }
 
 pub(super) fn write(tables: &[Table]) -> Vec<u8> {

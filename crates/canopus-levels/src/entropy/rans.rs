@@ -124,15 +124,15 @@ impl<'a> Decoder<'a> {
     /// Fills `symbols`, which are those of one pass. Each has a hint.
     pub(crate) fn read(&mut self, contexts: &Contexts, hints: &[u8], symbols: &mut [u8]) {
         vectorized!(simd => for (at, hints) in (0..).step_by(BATCH).zip(hints.chunks(BATCH)) {
-                   let (classes, batch) = (contexts.classify(simd, symbols, at, hints), &mut symbols[at..][..hints.len()]);
-                   let lanes = self.lanes;
-        match lanes {
-                       1 => self.take_one_by_one::<1>(&classes, batch),
-                       4 => self.take_one_by_one::<4>(&classes, batch),
-                       _ if wide::take(simd, self, &classes, batch) => {}
-                       _ => self.take_one_by_one::<BATCH>(&classes, batch),
-                   }
-               });
+            let classes = contexts.classify(simd, symbols, at, hints);
+            let (batch, lanes) = (&mut symbols[at..][..hints.len()], self.lanes);
+            match lanes {
+                1 => self.take_one_by_one::<1>(&classes, batch),
+                4 => self.take_one_by_one::<4>(&classes, batch),
+                _ if wide::take(simd, self, &classes, batch) => {}
+                _ => self.take_one_by_one::<BATCH>(&classes, batch),
+            }
+        });
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use canopus_formats::write::FlatWriter;
 use smart_core::{
-    Array, Attributes, DType, Emitted, Error, Field, Job, Piece, Records, Region, Result, Scheduler,
+    Array, Attributes, DType, Emitted, Error, Field, Job, Key, Piece, Records, Region, Result, Scheduler,
     SharedField, Snapshot, Task, Vertices, guarded,
 };
 
@@ -92,13 +92,26 @@ impl Sink<'_> {
         Ok(())
     }
 
+    /// The first key and the array, if all outputs go as they are to one stretch of memory.
+    fn plain_memory(&self) -> Option<(Key, &Mutex<Array>)> {
+        let ([array], None, DType::F64) = (&self.memory[..], &self.file, self.dtype) else { return None };
+        let region = Some(&self.pieces[0].0).filter(|region| !region.is_empty())?;
+        let keys = self.whole.stretches(region).next().filter(|keys| keys.len() == region.len())?;
+        Some((keys.start as Key, array))
+    }
+
     fn fill<J: Job<Output = f64> + Clone>(
         &self,
         scheduler: &Scheduler,
         job: &J,
         records: &Records,
     ) -> Result<()> {
-        scheduler.run(&mut Task::new(job.clone()).emit_to(|emitted| self.accept(emitted)), records)
+        let task = Task::new(job.clone());
+        let Some((first, array)) = self.plain_memory() else {
+            return scheduler.run(&mut task.emit_to(|emitted| self.accept(emitted)), records);
+        };
+        let mut array = array.lock().unwrap_or_else(PoisonError::into_inner);
+        scheduler.run(&mut task.emit_into(first, bytemuck::cast_slice_mut(array.bytes_mut())), records)
     }
 }
 

@@ -136,6 +136,10 @@ impl Store {
         Source::new(self.catalog.clone(), &mesh.parts, &mesh.indexes, mesh::MESH_SEGMENTS, keeps)
     }
 
+    fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
     /// Calls `work` with each of `items`, on the store's threads.
     fn for_each<T: Send>(&self, items: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
         use rayon::prelude::*;
@@ -144,8 +148,7 @@ impl Store {
             return items.into_iter().try_for_each(work);
         }
         let pool = self.pool.get_or_init(|| {
-            let threads =
-                self.threads.or(std::thread::available_parallelism().ok().map(usize::from)).unwrap_or(1);
+            let threads = self.threads();
             let built = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
             built.map_err(|cause| {
                 Error::new(ErrorKind::Io, format!("cannot start {threads} threads: {cause}"))

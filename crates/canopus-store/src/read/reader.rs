@@ -11,8 +11,8 @@ use super::fetch::Source;
 use super::{Selection, StoredField};
 use crate::format::index::grid_tile;
 
-/// About how many values [`StoredField::read_blocks`] holds at a time.
-const BLOCK_VALUES: usize = 1 << 22;
+/// About how many values [`StoredField::read_blocks`] holds for each thread: few enough to stay in the cache.
+const BLOCK_VALUES: usize = 1 << 20;
 
 /// What a read returns.
 #[derive(Clone, Debug)]
@@ -179,7 +179,7 @@ impl StoredField {
         Ok(segments + reader.take_fetched())
     }
 
-    /// Reads the selection in blocks of a few million values, for a field larger than memory.
+    /// Reads the selection in blocks of about a million values a thread, for a field larger than memory.
     /// There is always one block at least, and on a mesh only one.
     pub fn read_blocks(
         &self,
@@ -192,8 +192,7 @@ impl StoredField {
         let mut reader = Reader::new(self.clone(), false);
         let named = |error: smart_core::Error| error.within(self.name_in_errors());
         let (wanted, layers) = reader.prepare(selection).map_err(named)?;
-        let cell =
-            block_shape(self.info().whole.shape(), BLOCK_VALUES.max(self.store.threads.unwrap_or(0) << 20));
+        let cell = block_shape(self.info().whole.shape(), BLOCK_VALUES.saturating_mul(self.store.threads()));
         let mut members = HashMap::<Region, Vec<usize>>::new();
         for (number, tile) in reader.tiles.iter().flatten().enumerate() {
             let cells = tile.cells(&cell);

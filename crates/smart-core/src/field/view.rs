@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use super::{Attributes, Vertices};
+use crate::simd::fetch_address;
 use crate::{DType, Element, MAX_AXES, Region, vectorized, with_element};
 
 /// Where a box of values goes in a buffer.
@@ -161,35 +162,50 @@ impl<'a> View<'a> {
             }
             shape[LAST] *= std::mem::replace(&mut shape[axis], 1);
         }
+        // Processors stop fetching ahead at a page's end, and do not foresee the next of short rows.
+        let ahead = if shape[LAST] * size_of::<T>() > 2048 { 2048 } else { from[2].wrapping_mul(8) };
         vectorized!(_ => for i in 0..shape[0] {
             for j in 0..shape[1] {
                 for k in 0..shape[2] {
                     let row = corner.wrapping_offset(i as isize * from[0] + j as isize * from[1] + k as isize * from[2]);
                     let out = &mut out[to.first + i * into[0] + j * into[1] + k * into[2]..];
                     // SAFETY: `corner` checked that `part` is in the view, and this is one row of it.
-                    unsafe { read_row(row, from[LAST], shape[LAST], out, into[LAST], &convert) };
+                    unsafe { read_row((row, from[LAST]), shape[LAST], ahead, (out, into[LAST]), &convert) };
                 }
             }
         });
     }
 }
 
+/// Also asks for the memory that lies `ahead` bytes past the row's.
+///
 /// # Safety
 ///
 /// There must be `count` readable values of `T`, `stride` bytes apart, from `row` on.
 #[inline(always)]
 unsafe fn read_row<T, U>(
-    row: *const u8,
-    stride: isize,
+    (row, stride): (*const u8, isize),
     count: usize,
-    out: &mut [U],
-    step: usize,
+    ahead: isize,
+    (out, step): (&mut [U], usize),
     convert: impl Fn(T) -> U,
 ) {
+    const CHUNK: usize = 32;
     if stride == size_of::<T>() as isize && step == 1 {
-        for (index, slot) in out[..count].iter_mut().enumerate() {
-            // SAFETY: `index` is below `count`.
-            *slot = convert(unsafe { row.cast::<T>().add(index).read_unaligned() });
+        let (chunks, rest) = out[..count].as_chunks_mut::<CHUNK>();
+        let mut next = row.cast::<T>();
+        for chunk in chunks {
+            for line in (0..CHUNK * size_of::<T>()).step_by(64) {
+                fetch_address(next.cast::<u8>().wrapping_offset(ahead).wrapping_add(line));
+            }
+            // SAFETY: `out` was cut to `count` slots, and `next` has moved on by one value for each so far.
+            let values = unsafe { next.cast::<[T; CHUNK]>().read_unaligned() };
+            chunk.iter_mut().zip(values).for_each(|(slot, value)| *slot = convert(value));
+            next = next.wrapping_add(CHUNK);
+        }
+        for (index, slot) in rest.iter_mut().enumerate() {
+            // SAFETY: as above.
+            *slot = convert(unsafe { next.add(index).read_unaligned() });
         }
     } else {
         for index in 0..count {

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod combine;
+mod destination;
 mod halo;
 mod plan;
 mod pool;

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::blocks::{self, BLOCK, RUN, boxes_of};
 use super::{Records, halo, straddle};
@@ -41,7 +42,7 @@ pub(super) struct Plan<'a> {
 #[derive(Default)]
 pub(super) struct Scratch {
     values: Vec<f64>,
-    tile: Option<Array>,
+    tile: Option<Arc<Array>>,
 }
 
 impl Scratch {
@@ -193,8 +194,9 @@ impl<'a> Plan<'a> {
                     each(values, Place::Within { region, offset: 0, consecutive: 1 });
                 }
                 (&Block::Box { piece, region }, Traversal::Tiles(_)) => {
-                    let tile = Array::copy_of(&self.field().views[piece], region, scratch.tile.take())?;
-                    each(&[], Place::Tile(scratch.tile.insert(tile)));
+                    let spare = scratch.tile.take().and_then(Arc::into_inner);
+                    let tile = Array::copy_of(&self.field().views[piece], region, spare)?;
+                    each(&[], Place::Tile(scratch.tile.insert(Arc::new(tile))));
                 }
             }
         }

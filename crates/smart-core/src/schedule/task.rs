@@ -1,11 +1,12 @@
 //! A job together with how it is run and what came of it.
 
 use std::any::Any;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
+use super::destination::Destination;
 use super::{Records, plan};
 use crate::comm::{decode, encode};
-use crate::{CombinationMap, Emitted, Flow, Job, Key, Reducer, Result, Run, Traversal, require};
+use crate::{CombinationMap, Emitted, Error, Flow, Job, Key, Reducer, Result, Run, Traversal, require};
 
 type Sink<'s, T> = Box<dyn Fn(&mut Emitted<T>) -> Result<()> + Send + Sync + 's>;
 
@@ -14,6 +15,7 @@ pub struct Task<'s, J: Job> {
     job: J,
     map: CombinationMap<J::Object>,
     sink: Option<Sink<'s, J::Output>>,
+    destination: Option<Arc<Destination<'s, J::Output>>>,
     /// Emptied output buffers, for the next run on any thread.
     spare: Mutex<Vec<Emitted<J::Output>>>,
     global: bool,
@@ -25,8 +27,18 @@ pub struct Task<'s, J: Job> {
 impl<'s, J: Job> Task<'s, J> {
     /// A task with global combination, early emission and kernels on.
     pub fn new(job: J) -> Self {
-        let (map, spare) = Default::default();
-        Self { job, map, sink: None, spare, global: true, early_emission: true, kernels: true, peak: 0 }
+        let (map, sink, destination, spare) = Default::default();
+        Self {
+            job,
+            map,
+            sink,
+            destination,
+            spare,
+            global: true,
+            early_emission: true,
+            kernels: true,
+            peak: 0,
+        }
     }
 
     /// Hands the outputs of emitted objects to `sink`, on the thread that made them, after each run.
@@ -36,7 +48,28 @@ impl<'s, J: Job> Task<'s, J> {
         sink: impl Fn(&mut Emitted<J::Output>) -> Result<()> + Send + Sync + 's,
     ) -> Self {
         self.sink = Some(Box::new(sink));
+        self.destination = None;
         self
+    }
+
+    /// Puts the output of key `first + i` in `array[i]`, where kernels write it without a copy. Each slot
+    /// is written once: a key that comes again, also in a later run, or that has no slot is an error.
+    #[must_use]
+    pub fn emit_into(self, first: Key, array: &'s mut [J::Output]) -> Self
+    where
+        J::Output: Clone,
+    {
+        let destination = Arc::new(Destination::new(first, array));
+        let shared = destination.clone();
+        let task = self.emit_to(move |emitted| {
+            emitted.stretches().try_for_each(|(key, outputs)| {
+                let slots = shared.take(key, outputs.len());
+                slots.map(|slots| slots.clone_from_slice(outputs)).ok_or_else(|| {
+                    Error::job(format!("the array has no free slots for the outputs from key {key} on"))
+                })
+            })
+        });
+        Self { destination: Some(destination), ..task }
     }
 
     /// With `false`, each rank keeps the map of its own records. All must still iterate alike.
@@ -92,7 +125,7 @@ impl<'s, J: Job> Task<'s, J> {
         let sink = self
             .sink
             .as_ref()
-            .ok_or_else(|| crate::Error::usage("the job emits objects, but its task has no sink"))?;
+            .ok_or_else(|| Error::usage("the job emits objects, but its task has no sink"))?;
         let outcome = sink(emitted);
         emitted.clear();
         outcome
@@ -109,7 +142,8 @@ impl<'s, J: Job> Task<'s, J> {
         work: impl FnOnce(&mut Reducer<J>) -> Result<()>,
     ) -> Result<()> {
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut reducer = Reducer::new(std::mem::take(Self::typed(partial)), self.early_emission);
+        let slots = |first, count| self.destination.as_ref()?.take(first, count);
+        let mut reducer = Reducer::new(std::mem::take(Self::typed(partial)), self.early_emission, &slots);
         if self.sink.is_some() {
             reducer.emitted = spare().pop().unwrap_or_default();
         }
