@@ -1,12 +1,12 @@
 //! The moving average.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
-use smart_core::simd::fetch_ahead;
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vectorized};
 
+use super::sums::window_sums;
 use super::{Lines, MAX_WINDOW, sized, with_scratch};
-use crate::lanes::{LANES, sum_present};
+use crate::lanes::sum_present;
 
 /// The mean of a centred window, cut short at the field's edges. NaN if it has no present value.
 ///
@@ -74,81 +74,6 @@ impl MovingAverage {
             out.iter_mut().zip(&*counts).for_each(|(sum, count)| *sum *= 1.0 / count);
         }
     }
-}
-
-/// `scale` times the sum of `window` values, `stride` apart, from each place on. True if all are finite.
-///
-/// Sums of five make sums of 25, and so on. Unlike a running sum this forgets a spike, and gives the
-/// same bits wherever a run starts.
-#[inline(always)]
-fn window_sums<S: Simd>(
-    simd: S,
-    values: &[f64],
-    window: usize,
-    stride: usize,
-    scale: f64,
-    out: &mut [f64],
-    scratch: &mut [Vec<f64>; 3],
-) -> bool {
-    const RADIX: usize = 5;
-    let [fine, coarse, rest] = scratch;
-    // `source` holds sums of `span` values, and the window still lacks `terms` of them, after `skip`.
-    let (mut span, mut terms, mut skip, mut len) = (1, window, 0, values.len());
-    loop {
-        let source = &(if span == 1 { values } else { &fine[..] })[..len];
-        let before = (skip > 0).then_some(&rest[..]);
-        if terms <= 2 * RADIX {
-            return add_up(simd, before, &source[skip * stride..], terms, span * stride, scale, out);
-        }
-        if terms % RADIX > 0 {
-            add_up(simd, before, &source[skip * stride..], terms % RADIX, span * stride, 1.0, out);
-            sized(rest, out.len()).copy_from_slice(out);
-            skip += terms % RADIX * span;
-        }
-        len -= (RADIX - 1) * span * stride;
-        add_up(simd, None, source, RADIX, span * stride, 1.0, sized(coarse, len));
-        std::mem::swap(fine, coarse);
-        (span, terms) = (span * RADIX, terms / RADIX);
-    }
-}
-
-/// `scale` times the sum of `before` and `terms` values of `source`, `step` apart. True if all are finite.
-#[inline(always)]
-fn add_up<S: Simd>(
-    simd: S,
-    before: Option<&[f64]>,
-    source: &[f64],
-    terms: usize,
-    step: usize,
-    scale: f64,
-    out: &mut [f64],
-) -> bool {
-    const BLOCK: usize = 4 * LANES;
-    let zero = f64x8::splat(simd, 0.0);
-    let (mut probe, mut last_probe) = (zero, 0.0);
-    let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
-    let done = blocks.len() * BLOCK;
-    for (at, block) in (0..).step_by(BLOCK).zip(blocks) {
-        fetch_ahead(&source[at + (terms - 1) * step..][..BLOCK]);
-        fetch_ahead(block);
-        let mut sums = [zero; BLOCK / LANES];
-        for values in before.into_iter().chain((0..terms).map(|term| &source[term * step..])) {
-            for (sum, vector) in sums.iter_mut().zip(values[at..][..BLOCK].as_chunks::<LANES>().0) {
-                *sum += f64x8::load_array_ref(simd, vector);
-            }
-        }
-        probe += ((sums[0] + sums[1]) + (sums[2] + sums[3])) * 0.0;
-        for (sum, slots) in sums.into_iter().zip(block.as_chunks_mut::<LANES>().0) {
-            (sum * scale).store_array(slots);
-        }
-    }
-    for (at, slot) in (done..).zip(rest) {
-        *slot = (0..terms)
-            .fold(before.map_or(0.0, |before| before[at]), |sum, term| sum + source[at + term * step])
-            * scale;
-        last_probe += *slot * 0.0;
-    }
-    (probe + last_probe).is_finite().all_true()
 }
 
 impl Job for MovingAverage {

@@ -7,6 +7,7 @@ mod average;
 mod median;
 mod median_network;
 mod savitzky_golay;
+mod sums;
 
 use std::cell::Cell;
 use std::ops::Range;

@@ -263,6 +263,50 @@ fn early_emission_keeps_live_objects_near_the_window() {
 }
 
 #[test]
+fn long_records_go_to_the_nearest_centroid_however_close_the_call() {
+    let read = |task: &Task<KMeans>| task.job().result(task.map()).sizes.iter().map(|&n| n as f64).collect();
+    for (width, k, scale, offset) in [
+        (16, 4, 1.0, 0.0),
+        (21, 11, 1.0, 1e9),
+        (64, 8, 1e-3, 1e12),
+        (19, 5, 1e-160, 0.0),
+        (16, 9, 1e140, 1e153),
+    ] {
+        let mut random = seeded(width as u64);
+        let mut point = || (0..width).map(|_| offset + scale * random.random_range(-1.0..1.0)).collect();
+        let init: Vec<Vec<f64>> = (0..k).map(|_| point()).collect();
+        // Each record is halfway between two centroids, and off by anything from much to nothing.
+        let records = (0..2000).flat_map(|number: usize| {
+            let (a, b, off) = (&init[number % k], &init[(number + 1) % k], 0.5_f64.powi(number as i32 / 32));
+            let off = off * random.random_range(-0.5..0.5);
+            a.iter().zip(b).map(move |(a, b)| a + (b - a) * (0.5 + off))
+        });
+        let input = Input { consecutive: width, ..Input::new(&[2000 * width], records.collect()) };
+        let sizes = &answers::lloyd(&input, init.clone(), 1)[k * width..][..k];
+        check(&OneProcess, KMeans::new(&init, 1).unwrap(), &input, read, sizes, 0.0);
+    }
+}
+
+#[test]
+fn outputs_land_in_a_given_array_once() {
+    let input = sample(&[200_000], 0.001, 3);
+    let mut scheduler = Scheduler::new(&OneProcess, &Settings::with_threads(3)).unwrap();
+    let lent = Cut::all_on(&input.shape, 0).lend(&input.fields[0], 1e9, 0);
+    let fields = scheduler.share_all(&[lent.field("a")]).unwrap();
+    let fill = |kernels, array: &mut [f64]| {
+        let task = Task::new(MovingAverage::new(9, 0).unwrap()).kernels(kernels);
+        scheduler.run(&mut task.emit_into(0, array), &fields[0].records())
+    };
+    for kernels in [true, false] {
+        let mut array = vec![0.0; 200_000];
+        fill(kernels, &mut array).unwrap();
+        assert_close(&array, &answers::moving(&input, 0, 9, answers::mean), 1e-13);
+        let short = fill(kernels, &mut array[1..]);
+        assert!(short.unwrap_err().to_string().contains("no free slots"));
+    }
+}
+
+#[test]
 fn seeding_draws_far_records() {
     let mut values = vec![0.0; 5000];
     (values[17], values[4321]) = (1e3, -1e3);

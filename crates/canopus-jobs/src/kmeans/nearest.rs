@@ -40,8 +40,8 @@ impl Arranged {
 
 /// [`nearest`] for the first eight of `records`, as `columns`. A record with a missing value is infinitely far.
 ///
-/// Differences are squared as they are. The shorter form with dot products loses all its digits on
-/// data far from the origin.
+/// Differences are squared as they are. The shorter form with dot products loses digits on data far from
+/// the origin, so it only serves as a screen.
 #[inline(always)]
 pub(crate) fn nearest_of_eight<S: Simd>(
     simd: S,

@@ -1,13 +1,18 @@
 //! k-means clustering by Lloyd's steps.
 
-use fearless_simd::{f64x8, prelude::*};
+mod kernels;
+mod nearest;
+mod screen;
+mod seeding;
+
 use serde::{Deserialize, Serialize};
 use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
 };
 
-use crate::lanes::{LANES, groups, load_columns, total, whole};
-use crate::nearest::{Arranged, distance, nearest, nearest_of_eight};
+use nearest::{Arranged, distance, nearest};
+use screen::Screen;
+pub use seeding::KMeansSeeding;
 
 const MAX_CENTROIDS: usize = 1 << 16;
 const MAX_COORDINATES: usize = 1 << 24;
@@ -20,6 +25,7 @@ pub struct KMeans {
     centroids: Vec<f64>,
     /// The same, for the kernels.
     arranged: Arranged,
+    screen: Screen,
     width: usize,
     iterations: usize,
     done: usize,
@@ -45,7 +51,7 @@ pub struct Cluster {
     inertia: f64,
 }
 
-pub(crate) fn check_size(k: usize, width: usize) -> Result<()> {
+fn check_size(k: usize, width: usize) -> Result<()> {
     require!((1..=MAX_CENTROIDS).contains(&k), "k must be from 1 to {MAX_CENTROIDS}, not {k}");
     require!(
         k.saturating_mul(width) <= MAX_COORDINATES,
@@ -66,8 +72,8 @@ impl KMeans {
             width > 0 && centroids.iter().all(is_sound),
             "init: centroids must be lists of finite numbers, all of one length"
         );
-        let (centroids, arranged) = (centroids.concat(), Arranged::default());
-        Ok(Self { init: Some(centroids.clone()), centroids, arranged, width, iterations, done: 0 })
+        let (centroids, arranged, screen) = (centroids.concat(), Arranged::default(), Screen::default());
+        Ok(Self { init: Some(centroids.clone()), centroids, arranged, screen, width, iterations, done: 0 })
     }
 
     /// Makes each run start from the centroids of the one before, to follow clusters through time.
@@ -85,113 +91,10 @@ impl KMeans {
         }
     }
 
-    /// Assigns the records in groups of eight, and returns the first of each group that it left out.
-    #[inline(always)]
-    fn assign<S: Simd>(&self, simd: S, values: &[f64], clusters: &mut [Cluster]) -> Vec<usize> {
-        let (width, mut columns) = (self.width, vec![f64x8::splat(simd, 0.0); self.width]);
-        let mut assignment = Assignment { inertia: columns[0], left_out: Vec::new() };
-        for first in (0..groups(values, width)).map(|group| group * LANES) {
-            let Some(numbers) = assignment.nearest(simd, &self.arranged, values, first, &mut columns) else {
-                continue;
-            };
-            for (number, record) in
-                whole(numbers).into_iter().zip(values[first * width..][..LANES * width].chunks_exact(width))
-            {
-                let cluster = &mut clusters[number as u32 as usize];
-                add(simd, &mut cluster.sum[..width], record);
-                cluster.size += 1;
-            }
-        }
-        assignment.finish(clusters)
+    fn arrange(&mut self) {
+        self.arranged = Arranged::new(&self.centroids, self.width);
+        self.screen = Screen::new(&self.centroids, self.width);
     }
-
-    /// As [`Self::assign`], for short records and few clusters. Adding such records one by one would have
-    /// each wait for the one before. Instead a few clusters at a time keep their sums in registers, and
-    /// take every group under a mask.
-    #[inline(always)]
-    fn assign_short<S: Simd, const WIDTH: usize>(
-        &self,
-        simd: S,
-        values: &[f64],
-        clusters: &mut [Cluster],
-    ) -> Vec<usize> {
-        const TOGETHER: usize = 4;
-        const GROUPS: usize = 64;
-        let (zero, nowhere, one) =
-            (f64x8::splat(simd, 0.0), f64x8::splat(simd, -1.0), f64x8::splat(simd, 1.0));
-        let (mut assignment, all) =
-            (Assignment { inertia: zero, left_out: Vec::new() }, groups(values, WIDTH));
-        let mut held = [([zero; WIDTH], zero); GROUPS];
-        for start in (0..all).step_by(GROUPS) {
-            let held = &mut held[..GROUPS.min(all - start)];
-            for (group, slot) in (start..).zip(&mut *held) {
-                let mut columns = [zero; WIDTH];
-                let numbers = assignment.nearest(simd, &self.arranged, values, group * LANES, &mut columns);
-                *slot = (columns, numbers.unwrap_or(nowhere));
-            }
-            for (first, clusters) in (0..).step_by(TOGETHER).zip(clusters.chunks_mut(TOGETHER)) {
-                let (mut sums, mut sizes) = ([[zero; WIDTH]; TOGETHER], [zero; TOGETHER]);
-                for (columns, numbers) in &*held {
-                    for (number, (sums, size)) in sums.iter_mut().zip(&mut sizes).enumerate() {
-                        let is_member = numbers.simd_eq((first + number) as f64);
-                        for (sum, &column) in sums.iter_mut().zip(columns) {
-                            *sum = is_member.select(*sum + column, *sum);
-                        }
-                        *size = is_member.select(*size + one, *size);
-                    }
-                }
-                for ((cluster, sums), size) in clusters.iter_mut().zip(sums).zip(sizes) {
-                    cluster.sum.iter_mut().zip(sums).for_each(|(sum, lanes)| *sum += total(lanes));
-                    cluster.size += total(size) as u64;
-                }
-            }
-        }
-        assignment.finish(clusters)
-    }
-}
-
-/// What a kernel keeps track of besides the clusters' sums.
-struct Assignment<S: Simd> {
-    inertia: f64x8<S>,
-    left_out: Vec<usize>,
-}
-
-impl<S: Simd> Assignment<S> {
-    /// The clusters of the eight records from `first` on, unless one has a missing value.
-    #[inline(always)]
-    fn nearest(
-        &mut self,
-        simd: S,
-        centroids: &Arranged,
-        values: &[f64],
-        first: usize,
-        columns: &mut [f64x8<S>],
-    ) -> Option<f64x8<S>> {
-        let records = &values[first * columns.len()..];
-        load_columns(simd, records, columns);
-        let (numbers, distances) = nearest_of_eight(simd, records, columns, centroids);
-        if !distances.is_finite().all_true() {
-            self.left_out.push(first);
-            return None;
-        }
-        self.inertia += distances;
-        Some(numbers)
-    }
-
-    #[inline(always)]
-    fn finish(self, clusters: &mut [Cluster]) -> Vec<usize> {
-        clusters[0].inertia += total(self.inertia);
-        self.left_out
-    }
-}
-
-#[inline(always)]
-fn add<S: Simd>(simd: S, sum: &mut [f64], record: &[f64]) {
-    let ((sums, last_sums), (vectors, rest)) = (sum.as_chunks_mut::<LANES>(), record.as_chunks::<LANES>());
-    for (sum, vector) in sums.iter_mut().zip(vectors) {
-        (f64x8::load_array_ref(simd, sum) + f64x8::load_array_ref(simd, vector)).store_array(sum);
-    }
-    last_sums.iter_mut().zip(rest).for_each(|(sum, value)| *sum += value);
 }
 
 impl Job for KMeans {
@@ -205,7 +108,7 @@ impl Job for KMeans {
     fn set_up(&mut self, records: &Records) -> Result<()> {
         self.done = 0;
         self.init.iter().for_each(|init| self.centroids.clone_from(init));
-        self.arranged = Arranged::new(&self.centroids, self.width);
+        self.arrange();
         require!(
             records.width() == self.width,
             "the centroids have {} values, and the records {}",
@@ -245,7 +148,7 @@ impl Job for KMeans {
                     .for_each(|(value, sum)| *value = sum / cluster.size as f64);
             }
         }
-        self.arranged = Arranged::new(&self.centroids, self.width);
+        self.arrange();
         self.done += 1;
         Ok(if self.done < self.iterations { Flow::Again } else { Flow::Done })
     }
@@ -257,6 +160,7 @@ impl Job for KMeans {
             (2, ..=32) => vectorized!(simd => self.assign_short::<_, 2>(simd, values, clusters)),
             (3, ..=32) => vectorized!(simd => self.assign_short::<_, 3>(simd, values, clusters)),
             (4, ..=32) => vectorized!(simd => self.assign_short::<_, 4>(simd, values, clusters)),
+            (16.., 4..) => vectorized!(simd => self.assign_long(simd, values, clusters)),
             _ => vectorized!(simd => self.assign(simd, values, clusters)),
         };
         crate::lanes::reduce_left_out(self, run, &left_out, reducer)

@@ -8,9 +8,9 @@ use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
 use smart_core::{CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
-use crate::kmeans::check_size;
+use super::check_size;
+use super::nearest::{Arranged, nearest, nearest_of_eight};
 use crate::lanes::{LANES, groups, load_columns, reduce_left_out};
-use crate::nearest::{Arranged, nearest, nearest_of_eight};
 
 /// Draws first centroids for [`KMeans`](crate::KMeans), one in each iteration.
 #[derive(Clone, Debug)]
