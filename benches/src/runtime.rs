@@ -126,8 +126,9 @@ pub fn scaling(bench: &Bench) -> Result<()> {
     let values = bench.noise();
     let init: Vec<Vec<f64>> =
         bench.comm.from_root(|| Ok(values.chunks(4).take(8).map(<[f64]>::to_vec).collect()))?;
-    let run = |name: &str, comm: &dyn Communicator, threads: usize| {
-        let mut scheduler = Scheduler::new(comm, &Settings::with_threads(threads))?;
+    let mut alone = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
+    let mut together = Scheduler::new(bench.comm, &Settings::with_threads(2 / bench.comm.size().min(2)))?;
+    let run = |name: &str, comm: &dyn Communicator, scheduler: &mut Scheduler| {
         let share = values.len() / comm.size();
         let field = scheduler.share(
             Field::new("a", &[values.len()]).piece(Piece::new(&values, &[share]).at(&[share * comm.rank()])),
@@ -145,16 +146,11 @@ pub fn scaling(bench: &Bench) -> Result<()> {
         let (label, mut one) =
             (format!("{name}_on_two_{}", if bench.comm.size() > 1 { "ranks" } else { "threads" }), || {
                 match bench.comm.rank() {
-                    0 => run(name, &OneProcess, 1),
+                    0 => run(name, &OneProcess, &mut alone),
                     _ => Ok(()),
                 }
             });
-        bench.compare(
-            &label,
-            values.len(),
-            &mut || run(name, bench.comm, 2 / bench.comm.size().min(2)),
-            &mut one,
-        )?;
+        bench.compare(&label, values.len(), &mut || run(name, bench.comm, &mut together), &mut one)?;
     }
     Ok(())
 }

@@ -24,9 +24,11 @@ fn write(bench: &Bench, path: &Path, steps: u64, values: &[f64], shape: &[usize]
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
-    let (noise, path) = (bench.noise(), bench.arguments.scratch.join("scale.canopus"));
+    // A store each, or the time to remove one would count towards the next.
+    let (noise, scratch) = (bench.noise(), &bench.arguments.scratch);
     for steps in [1000, 10_000] {
         let name = format!("write_{steps}_steps");
+        let path = scratch.join(&name);
         measure(bench, &name, &mut || write(bench, &path, steps, &noise, &[32, 32]))?;
         if name == bench.arguments.only {
             let mut read = || {
@@ -38,7 +40,8 @@ pub fn run(bench: &Bench) -> Result<()> {
         }
     }
     for (name, share) in [("write_tenth_of_values", 10), ("write_all_values", 1)] {
-        measure(bench, name, &mut || write(bench, &path, 1, &noise, &[noise.len() / share / 6400, 80, 80]))?;
+        let shape = [noise.len() / share / 6400, 80, 80];
+        measure(bench, name, &mut || write(bench, &scratch.join(name), 1, &noise, &shape))?;
     }
     Ok(())
 }
