@@ -4,8 +4,8 @@
 //! are [encoded](Decimated::encode) as one segment for each level and precision layer, and
 //! [`decode`] turns the segments down to any level back into values within the bound.
 //!
-//! The other Canopus crates share this one's interface. Programs use `canopus-store` or
-//! `canopus-jobs`. `docs/format.md` specifies the bytes.
+//! This interface is for the other Canopus crates, and may change in any release. Programs use what
+//! `canopus-store` and `canopus-jobs` export. `docs/format.md` specifies the bytes.
 
 mod bits;
 mod buffer;

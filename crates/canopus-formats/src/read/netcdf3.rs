@@ -4,6 +4,8 @@ use std::path::Path;
 
 use smart_core::{Error, Result};
 
+const MAX_NAME_BYTES: usize = 256;
+
 pub(super) fn check_length(path: &Path) -> Result<()> {
     let bytes = super::flat::map(path)?;
     match needed_length(&bytes) {
@@ -21,7 +23,7 @@ struct Header<'a> {
     count_size: usize,
 }
 
-impl Header<'_> {
+impl<'a> Header<'a> {
     fn number(&mut self, size: usize) -> Option<u64> {
         Some(self.rest.split_off(..size)?.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)))
     }
@@ -30,10 +32,16 @@ impl Header<'_> {
         self.number(self.count_size)
     }
 
-    /// Passes over a count and that many values of `size`, padded to four bytes.
-    fn skip_values(&mut self, size: u64) -> Option<()> {
-        let bytes = self.count()?.checked_mul(size)?.checked_next_multiple_of(4)?;
-        self.rest.split_off(..usize::try_from(bytes).ok()?).map(drop)
+    /// A count and that many values of `size`, padded to four bytes.
+    fn values(&mut self, size: u64) -> Option<&'a [u8]> {
+        let bytes = usize::try_from(self.count()?.checked_mul(size)?).ok()?;
+        self.rest.split_off(..bytes.checked_next_multiple_of(4)?)?.get(..bytes)
+    }
+
+    /// The bindings copy a name into a buffer of the format's greatest length, and panic unless it is text.
+    fn name(&mut self) -> Option<()> {
+        let name = std::str::from_utf8(self.values(1)?).ok()?;
+        ((1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains('\0')).then_some(())
     }
 
     fn type_size(&mut self) -> Option<u64> {
@@ -43,11 +51,11 @@ impl Header<'_> {
     /// A tag, a count, and that many items, each of which starts with its name.
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         self.number(4)?;
-        (0..self.count()?).map(|_| self.skip_values(1).and_then(|()| item(self))).collect()
+        (0..self.count()?).map(|_| self.name().and_then(|()| item(self))).collect()
     }
 
     fn skip_attributes(&mut self) -> Option<()> {
-        self.list(|header| header.type_size().and_then(|size| header.skip_values(size))).map(drop)
+        self.list(|header| header.type_size().and_then(|size| header.values(size))).map(drop)
     }
 }
 
@@ -84,4 +92,28 @@ fn needed_length(bytes: &[u8]) -> Option<u64> {
             Some(needed.max(start.checked_add(before_last)?.checked_add(size)?))
         },
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A file with one dimension, and no attributes or variables.
+    fn with_dimension(name: &[u8]) -> Vec<u8> {
+        let mut bytes =
+            [*b"CDF\x01", [0; 4], [0, 0, 0, 10], [0, 0, 0, 1], (name.len() as u32).to_be_bytes()].concat();
+        bytes.extend(name);
+        bytes.resize(bytes.len().next_multiple_of(4) + 20, 0);
+        bytes
+    }
+
+    #[test]
+    fn names_must_be_short_text() {
+        for name in [&b"time"[..], "é".as_bytes(), &[b'x'; 256]] {
+            assert_eq!(needed_length(&with_dimension(name)), Some(0));
+        }
+        for name in [&b"tim\x94"[..], b"", b"a\0b", &[b'x'; 257]] {
+            assert_eq!(needed_length(&with_dimension(name)), None);
+        }
+    }
 }

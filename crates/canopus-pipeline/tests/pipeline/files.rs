@@ -1,7 +1,7 @@
 //! A mistake in a pipeline file is named, with its line and the nearest valid word.
 
 use canopus_pipeline::comm::OneProcess;
-use canopus_pipeline::{ErrorKind, Pipeline};
+use canopus_pipeline::{ErrorKind, Field, Piece, Pipeline, Result};
 
 fn refusal(text: &str) -> Option<String> {
     let output = tempfile::tempdir().unwrap();
@@ -67,6 +67,7 @@ fn limits_hold_from_both_sides() {
         ("kind = 'kmeans'; k = 1; iterations = 1; record = N", 1 << 16),
         ("kind = 'moving-average'; axis = 'time'; window = N", 4096),
         ("kind = 'savitzky-golay'; window = 99; order = N", 32),
+        ("kind = 'blobs'; size = N", 8192),
         ("kind = 'stats'; name = 'b'; [run]; mode = 'space-sharing'; buffer = N", 1024),
     ] {
         let with = |number: usize| refusal(&second_job(&lines.replace('N', &number.to_string())));
@@ -85,4 +86,51 @@ fn limits_hold_from_both_sides() {
             .collect::<String>()
     };
     assert!(refusal(&jobs(1024)).is_none() && refusal(&jobs(1025)).is_some() && refusal("").is_some());
+}
+
+#[test]
+fn a_step_is_stored_at_each_limit_and_refused_past_it() {
+    fn store(name: &str, options: &str) -> Result<()> {
+        let output = tempfile::tempdir().unwrap();
+        let job = format!("kind = 'refactor', field = '{name}', store = 'OUTPUT/s', {options}");
+        let mut pipeline =
+            crate::support::open_with(Pipeline::builder(), &OneProcess, output.path(), "", &[&job])?;
+        let values = crate::support::values(900, 1);
+        pipeline.step(0, 0.0, &[Field::new(name, &[30, 30]).piece(Piece::new(&values, &[30, 30]))])?;
+        let stored = canopus_store::Store::open(output.path().join("s"))?.field(name, None)?;
+        let read = stored.read(&canopus_store::Selection::new())?;
+        assert!(read.values.values::<f64>().unwrap().iter().zip(values).all(|(a, b)| (a - b).abs() <= 0.5));
+        pipeline.finish().map(drop)
+    }
+    let list =
+        |count: usize, item: &dyn Fn(usize) -> String| (0..count).map(item).collect::<Vec<_>>().join(", ");
+    type Attempt<'a> = &'a dyn Fn(usize) -> Result<()>;
+    let limits: [(usize, Attempt); 4] = [
+        (24, &|levels| store("a", &format!("abs = 0.5, levels = {levels}"))),
+        (16, &|layers| store("a", &format!("abs = [{}]", list(layers, &|n| format!("5e-{}", n + 1))))),
+        (64, &|tiers| {
+            store(
+                "a",
+                &format!("abs = 0.5, tiers = [{}]", list(tiers, &|n| format!("{{ path = 'OUTPUT/{n}' }}"))),
+            )
+        }),
+        (1024, &|bytes| store(&"a".repeat(bytes), "abs = 0.5")),
+    ];
+    for (last, attempt) in limits {
+        attempt(last).unwrap();
+        let message = attempt(last + 1).unwrap_err().to_string();
+        assert!(message.contains(&last.to_string()), "{message}");
+    }
+}
+
+#[test]
+fn a_file_may_have_sixteen_mebibytes() {
+    let (folder, job) = (tempfile::tempdir().unwrap(), "job = [{ kind = 'stats', field = 'a' }]\n#");
+    let open = |bytes: usize| {
+        let path = folder.path().join("pipeline.toml");
+        std::fs::write(&path, job.to_owned() + &"-".repeat(bytes - job.len())).unwrap();
+        Pipeline::builder().output(folder.path()).open(&path, &OneProcess).map(drop)
+    };
+    open(16 << 20).unwrap();
+    assert!(open((16 << 20) + 1).unwrap_err().to_string().contains("16 MiB"));
 }
