@@ -107,8 +107,9 @@ def test_ugrid_in_a_group_with_triangles_and_quadrilaterals(start, transposed):
     )
 
 
-def test_hdf5_of_any_layout_under_any_name():
-    with h5py.File("dump.0001", "w", userblock_size=512) as file:
+@pytest.mark.parametrize("user_block", [0, 512, 65536])
+def test_hdf5_of_any_layout_under_any_name(user_block):
+    with h5py.File("dump.0001", "w", userblock_size=user_block) as file:
         file.create_dataset("a/b/rho", data=FIELD.astype(">f4"), chunks=(1, 4, 4), compression="gzip").attrs[
             "units"
         ] = "g"

@@ -1,5 +1,6 @@
 //! HDF5 files: every dataset of plain numbers is a field, named by its path.
 
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use hdf5_metno::types::{FloatSize, IntSize, TypeDescriptor};
@@ -105,4 +106,15 @@ impl Source for Hdf5 {
             Array::from_values(values.as_slice().unwrap_or_default(), region).map(Loaded::Owned)
         })
     }
+}
+
+/// The signature starts the file, or follows a block of its user's, of any power of two from 512 bytes.
+pub(super) fn has_signature(path: &Path) -> bool {
+    let Ok(file) = std::fs::File::open(path) else { return false };
+    let read_at = |at| {
+        let mut bytes = [0; 8];
+        file.read_exact_at(&mut bytes, at).ok().map(|()| bytes)
+    };
+    let places = [0].into_iter().chain((9..63).map(|power| 1 << power));
+    places.map_while(read_at).any(|bytes| &bytes == b"\x89HDF\r\n\x1a\n")
 }

@@ -129,14 +129,10 @@ impl Format {
         }
         let start = first_bytes(path, 4096)?;
         let has = |mark: &[u8]| start.windows(mark.len()).any(|window| window == mark);
-        // An HDF5 file may begin with a block of its user's.
-        let is_hdf5 = [0, 512, 1024, 2048]
-            .iter()
-            .any(|&at| start.get(at..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n")));
         Ok(match &start[..] {
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Self::NumPy,
             [b'C', b'D', b'F', 1 | 2 | 5, ..] => Self::NetCdf3,
-            _ if is_hdf5 => Self::Hdf5,
+            _ if hdf5::has_signature(path) => Self::Hdf5,
             _ if has(b"<VTKFile") && has(b"<Collection") => Self::Collection,
             _ if has(b"<VTKFile") || vtk::is_legacy(&start) => Self::Vtk,
             _ => Self::Raw,
