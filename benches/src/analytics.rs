@@ -22,8 +22,9 @@ impl Contest<'_> {
     fn baseline(&self, name: &str, out: &mut [f64]) -> Result<()> {
         // SAFETY: every baseline has this signature, reads `n` values, and writes at most as many.
         unsafe {
-            let function =
-                self.baselines.get::<unsafe extern "C" fn(*const f64, isize, *mut f64)>(name.as_bytes());
+            let function = self
+                .baselines
+                .get::<unsafe extern "C" fn(*const f64, isize, *mut f64)>(name.as_bytes());
             function.map_err(|cause| Error::usage(cause.to_string()))?(
                 self.values.as_ptr(),
                 self.values.len() as isize,
@@ -52,7 +53,8 @@ impl Contest<'_> {
             &mut || self.baseline(name, &mut theirs),
         )?;
         let ours = read(task.job(), task.map());
-        self.bench.require_same(name, &ours, &theirs[..ours.len()], tolerance)
+        self.bench
+            .require_same(name, &ours, &theirs[..ours.len()], tolerance)
     }
 
     /// Both sides fill an array in memory, with one output for every `cell` values.
@@ -72,7 +74,12 @@ impl Contest<'_> {
         self.bench.compare(
             name,
             self.values.len(),
-            &mut || self.scheduler.run(&mut Task::new(job.clone()).emit_into(first, &mut ours), records),
+            &mut || {
+                self.scheduler.run(
+                    &mut Task::new(job.clone()).emit_into(first, &mut ours),
+                    records,
+                )
+            },
             &mut || self.baseline(name, &mut theirs),
         )?;
         self.bench.require_same(name, &ours, &theirs, 1e-11)
@@ -80,7 +87,11 @@ impl Contest<'_> {
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
-    let (values, mut scheduler, path) = (bench.noise(), bench.scheduler()?, &bench.arguments.baselines);
+    let (values, mut scheduler, path) = (
+        bench.noise(),
+        bench.scheduler()?,
+        &bench.arguments.baselines,
+    );
     let (first_half, second_half) = values.split_at(values.len() / 2);
     let fields = scheduler.share_all(&[
         bench.field("all", &values),
@@ -88,10 +99,15 @@ pub fn run(bench: &Bench) -> Result<()> {
         bench.field("y", second_half),
     ])?;
     // SAFETY: the library is the project's own, and loading it runs none of its code.
-    let baselines = unsafe { Library::new(path) }.map_err(|cause| Error::io("load", path, cause))?;
+    let baselines =
+        unsafe { Library::new(path) }.map_err(|cause| Error::io("load", path, cause))?;
     // Unloading would take OpenMP's code away from under its threads.
-    let contest =
-        std::mem::ManuallyDrop::new(Contest { bench, scheduler: &scheduler, baselines, values: &values });
+    let contest = std::mem::ManuallyDrop::new(Contest {
+        bench,
+        scheduler: &scheduler,
+        baselines,
+        values: &values,
+    });
     let all = &fields[0].records();
 
     let mut out = vec![0.0; values.len()];
@@ -99,12 +115,19 @@ pub fn run(bench: &Bench) -> Result<()> {
         let seconds = (0..=bench.arguments.repeats)
             .map(|_| bench.seconds(&mut || contest.baseline(name, &mut out)))
             .collect::<Result<_>>()?;
-        bench.report(name, json!({ "theirs_ns": median(seconds) * 1e9 / values.len() as f64 }));
+        bench.report(
+            name,
+            json!({ "theirs_ns": median(seconds) * 1e9 / values.len() as f64 }),
+        );
     }
     drop(out);
-    contest.reduction("histogram", Histogram::new(1200, RANGE)?, all, 1e-4, |job, map| {
-        job.result(map).counts.iter().map(|&n| n as f64).collect()
-    })?;
+    contest.reduction(
+        "histogram",
+        Histogram::new(1200, RANGE)?,
+        all,
+        1e-4,
+        |job, map| job.result(map).counts.iter().map(|&n| n as f64).collect(),
+    )?;
     let pairs = Records::across(&[&fields[1], &fields[2]])?;
     contest.reduction(
         "mutual_information",
@@ -113,12 +136,17 @@ pub fn run(bench: &Bench) -> Result<()> {
         1e-4,
         |job, map| Vec::from_iter(job.result(map)),
     )?;
-    contest.reduction("kernel_density", KernelDensity::new(200, RANGE, 0.12)?, all, 1e-3, |job, map| {
-        job.result(map).density
-    })?;
+    contest.reduction(
+        "kernel_density",
+        KernelDensity::new(200, RANGE, 0.12)?,
+        all,
+        1e-3,
+        |job, map| job.result(map).density,
+    )?;
     for (name, width) in [("kmeans_4", 4), ("kmeans_64", 64)] {
-        let init: Vec<Vec<f64>> =
-            bench.comm.from_root(|| Ok(values.chunks(width).take(8).map(<[f64]>::to_vec).collect()))?;
+        let init: Vec<Vec<f64>> = bench
+            .comm
+            .from_root(|| Ok(values.chunks(width).take(8).map(<[f64]>::to_vec).collect()))?;
         let records = Records::consecutive(&fields[0], width)?;
         contest.reduction(name, KMeans::new(&init, 10)?, &records, 1e-9, |job, map| {
             job.result(map).centroids.concat()
@@ -131,10 +159,20 @@ pub fn run(bench: &Bench) -> Result<()> {
         1e-9,
         |job, map| {
             let model = job.result(map);
-            model.weights.into_iter().chain([model.intercept]).chain(model.loss).collect()
+            model
+                .weights
+                .into_iter()
+                .chain([model.intercept])
+                .chain(model.loss)
+                .collect()
         },
     )?;
-    contest.array("grid_aggregation", GridAggregation::new(&[1000])?, all, 1000)?;
+    contest.array(
+        "grid_aggregation",
+        GridAggregation::new(&[1000])?,
+        all,
+        1000,
+    )?;
     contest.array("moving_average", MovingAverage::new(WINDOW, 0)?, all, 1)?;
     contest.array("moving_median", MovingMedian::new(WINDOW, 0)?, all, 1)?;
     contest.array("savitzky_golay", SavitzkyGolay::new(WINDOW, 2, 0)?, all, 1)

@@ -60,7 +60,10 @@ struct Arguments {
 fn main() -> Result<()> {
     let (arguments, world) = (Arguments::parse(), MpiWorld::start()?);
     let comm = world.communicator()?;
-    let bench = Bench { comm: &comm, arguments: &arguments };
+    let bench = Bench {
+        comm: &comm,
+        arguments: &arguments,
+    };
     match arguments.experiment {
         Experiment::Analytics => analytics::run(&bench),
         Experiment::Runtime => runtime::run(&bench),

@@ -33,32 +33,57 @@ impl Communicator for Counting {
     fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
         let incoming = self.inner.exchange(outgoing, sources)?;
         let mut counts = self.counts.lock().expect("no thread panics");
-        for length in outgoing.iter().map(|sent| sent.1.len()).chain(incoming.iter().map(Vec::len)) {
+        for length in outgoing
+            .iter()
+            .map(|sent| sent.1.len())
+            .chain(incoming.iter().map(Vec::len))
+        {
             *counts = [counts[0] + 1, counts[1] + length];
         }
         Ok(incoming)
     }
 
     fn duplicate(&self) -> Result<Box<dyn Communicator>> {
-        Ok(Box::new(Self { inner: self.inner.duplicate()?, counts: self.counts.clone() }))
+        Ok(Box::new(Self {
+            inner: self.inner.duplicate()?,
+            counts: self.counts.clone(),
+        }))
     }
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
     const SHARE: usize = 4096;
     let (values, scratch) = (bench.noise(), &bench.arguments.scratch);
-    let refactor = format!("kind = 'refactor', rel = 1e-3, store = {:?}", scratch.join("messages.canopus"));
+    let refactor = format!(
+        "kind = 'refactor', rel = 1e-3, store = {:?}",
+        scratch.join("messages.canopus")
+    );
     let jobs = [
-        ("histogram", "kind = 'histogram', bins = 1200, range = [-4, 4]"),
-        ("kmeans", "kind = 'kmeans', record = 4, k = 8, iterations = 10"),
+        (
+            "histogram",
+            "kind = 'histogram', bins = 1200, range = [-4, 4]",
+        ),
+        (
+            "kmeans",
+            "kind = 'kmeans', record = 4, k = 8, iterations = 10",
+        ),
         ("refactor", &refactor),
     ];
-    for ((name, job), ranks) in jobs.into_iter().flat_map(|job| [4, 8, 16, 32, 64].map(|ranks| (job, ranks)))
+    for ((name, job), ranks) in jobs
+        .into_iter()
+        .flat_map(|job| [4, 8, 16, 32, 64].map(|ranks| (job, ranks)))
     {
         let counted = Threads::run(ranks, |comm| -> Result<[usize; 2]> {
-            let comm = Counting { inner: comm.duplicate()?, counts: Arc::default() };
-            let builder = Pipeline::builder().output(scratch.join("messages")).overwrite(true).threads(1);
-            let mut pipeline = builder.open_text(&format!("job = [{{ field = 'a', {job} }}]"), &comm)?;
+            let comm = Counting {
+                inner: comm.duplicate()?,
+                counts: Arc::default(),
+            };
+            let builder = Pipeline::builder()
+                .output(scratch.join("messages"))
+                .overwrite(true)
+                .threads(1);
+            let mut pipeline =
+                builder.open_text(&format!("job = [{{ field = 'a', {job} }}]"), &comm)?;
             let first = SHARE * comm.rank();
             // The first step also works out who holds what, which later steps remember.
             for step in 0..2 {
@@ -68,9 +93,16 @@ pub fn run(bench: &Bench) -> Result<()> {
             }
             Ok(comm.take())
         });
-        let [messages, bytes] =
-            counted.into_iter().collect::<Result<Vec<_>>>()?.into_iter().max().unwrap_or_default();
-        bench.report(&format!("{name}_{ranks}"), json!({ "messages": messages, "bytes": bytes }));
+        let [messages, bytes] = counted
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .max()
+            .unwrap_or_default();
+        bench.report(
+            &format!("{name}_{ranks}"),
+            json!({ "messages": messages, "bytes": bytes }),
+        );
     }
     Ok(())
 }

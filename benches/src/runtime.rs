@@ -58,8 +58,8 @@ fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
         Task::new(Profile { bins, scale }),
         Vec::new(),
     );
-    let field =
-        scheduler.share(Field::new("a", &[values.len()]).piece(Piece::new(values, &[values.len()])))?;
+    let field = scheduler
+        .share(Field::new("a", &[values.len()]).piece(Piece::new(values, &[values.len()])))?;
     bench.compare(
         "user_job",
         values.len(),
@@ -71,7 +71,12 @@ fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
     )?;
     let flat = |bin: &(u64, f64)| [bin.0 as f64, bin.1];
     let ours: Vec<f64> = task.map().iter().flat_map(|(_, bin)| flat(bin)).collect();
-    bench.require_same("user_job", &ours, &by_hand.iter().flat_map(flat).collect::<Vec<_>>(), 1e-10)
+    bench.require_same(
+        "user_job",
+        &ours,
+        &by_hand.iter().flat_map(flat).collect::<Vec<_>>(),
+        1e-10,
+    )
 }
 
 const STATS: &str = "[[job]]\nkind = 'stats'\nfield = 'a'\n";
@@ -101,56 +106,91 @@ pub fn run(bench: &Bench) -> Result<()> {
 
     let lent = || bench.field("a", &values);
     let open = |name, jobs: &str| Stepper::open(bench, name, jobs);
-    let (mut both, mut stats, mut histogram) =
-        (open("both", &[STATS, HISTOGRAM].concat())?, open("stats", STATS)?, open("histogram", HISTOGRAM)?);
-    bench.compare("shared_pass", values.len(), &mut || both.step(lent()), &mut || {
-        stats.step(lent()).and(histogram.step(lent()))
-    })?;
+    let (mut both, mut stats, mut histogram) = (
+        open("both", &[STATS, HISTOGRAM].concat())?,
+        open("stats", STATS)?,
+        open("histogram", HISTOGRAM)?,
+    );
+    bench.compare(
+        "shared_pass",
+        values.len(),
+        &mut || both.step(lent()),
+        &mut || stats.step(lent()).and(histogram.step(lent())),
+    )?;
 
     let (mut copied, mut copy) = (open("copied", HISTOGRAM)?, values.clone());
-    bench.compare("no_copy", values.len(), &mut || histogram.step(lent()), &mut || {
-        copy.copy_from_slice(&values);
-        copied.step(bench.field("a", &copy))
-    })?;
+    bench.compare(
+        "no_copy",
+        values.len(),
+        &mut || histogram.step(lent()),
+        &mut || {
+            copy.copy_from_slice(&values);
+            copied.step(bench.field("a", &copy))
+        },
+    )?;
 
     const STEPS: usize = 1000;
-    let mut small_steps = || (0..STEPS).try_for_each(|_| stats.step(bench.field("a", &values[..64])));
-    let seconds =
-        (0..bench.arguments.repeats).map(|_| bench.seconds(&mut small_steps)).collect::<Result<_>>()?;
-    bench.report("step_cost", json!({ "microseconds": median(seconds) * 1e6 / STEPS as f64 }));
+    let mut small_steps =
+        || (0..STEPS).try_for_each(|_| stats.step(bench.field("a", &values[..64])));
+    let seconds = (0..bench.arguments.repeats)
+        .map(|_| bench.seconds(&mut small_steps))
+        .collect::<Result<_>>()?;
+    bench.report(
+        "step_cost",
+        json!({ "microseconds": median(seconds) * 1e6 / STEPS as f64 }),
+    );
     Ok(())
 }
 
 /// One thread of rank 0 does all the work, against two of its threads and against both ranks.
 pub fn scaling(bench: &Bench) -> Result<()> {
     let values = bench.noise();
-    let init: Vec<Vec<f64>> =
-        bench.comm.from_root(|| Ok(values.chunks(4).take(8).map(<[f64]>::to_vec).collect()))?;
+    let init: Vec<Vec<f64>> = bench
+        .comm
+        .from_root(|| Ok(values.chunks(4).take(8).map(<[f64]>::to_vec).collect()))?;
     let mut alone = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
-    let mut together = Scheduler::new(bench.comm, &Settings::with_threads(2 / bench.comm.size().min(2)))?;
+    let mut together = Scheduler::new(
+        bench.comm,
+        &Settings::with_threads(2 / bench.comm.size().min(2)),
+    )?;
     let run = |name: &str, comm: &dyn Communicator, scheduler: &mut Scheduler| {
         let share = values.len() / comm.size();
         let field = scheduler.share(
-            Field::new("a", &[values.len()]).piece(Piece::new(&values, &[share]).at(&[share * comm.rank()])),
+            Field::new("a", &[values.len()])
+                .piece(Piece::new(&values, &[share]).at(&[share * comm.rank()])),
         )?;
         match name {
-            "kmeans" => {
-                scheduler.run(&mut Task::new(KMeans::new(&init, 10)?), &Records::consecutive(&field, 4)?)
-            }
-            _ => {
-                scheduler.run(&mut Task::new(MovingMedian::new(25, 0)?).emit_to(|_| Ok(())), &field.records())
-            }
+            "kmeans" => scheduler.run(
+                &mut Task::new(KMeans::new(&init, 10)?),
+                &Records::consecutive(&field, 4)?,
+            ),
+            _ => scheduler.run(
+                &mut Task::new(MovingMedian::new(25, 0)?).emit_to(|_| Ok(())),
+                &field.records(),
+            ),
         }
     };
     for name in ["kmeans", "median"] {
-        let (label, mut one) =
-            (format!("{name}_on_two_{}", if bench.comm.size() > 1 { "ranks" } else { "threads" }), || {
-                match bench.comm.rank() {
-                    0 => run(name, &OneProcess, &mut alone),
-                    _ => Ok(()),
+        let (label, mut one) = (
+            format!(
+                "{name}_on_two_{}",
+                if bench.comm.size() > 1 {
+                    "ranks"
+                } else {
+                    "threads"
                 }
-            });
-        bench.compare(&label, values.len(), &mut || run(name, bench.comm, &mut together), &mut one)?;
+            ),
+            || match bench.comm.rank() {
+                0 => run(name, &OneProcess, &mut alone),
+                _ => Ok(()),
+            },
+        );
+        bench.compare(
+            &label,
+            values.len(),
+            &mut || run(name, bench.comm, &mut together),
+            &mut one,
+        )?;
     }
     Ok(())
 }

@@ -34,7 +34,9 @@ impl Bench<'_> {
     /// This rank's values: bell-shaped noise between -4 and 4.
     pub fn noise(&self) -> Vec<f64> {
         let mut random = SmallRng::seed_from_u64(self.comm.rank() as u64);
-        (0..self.arguments.values).map(|_| (0..4).map(|_| random.random_range(-1.0..1.0)).sum()).collect()
+        (0..self.arguments.values)
+            .map(|_| (0..4).map(|_| random.random_range(-1.0..1.0)).sum())
+            .collect()
     }
 
     /// A field of one axis, of which each rank holds as many values as this one.
@@ -46,7 +48,11 @@ impl Bench<'_> {
     /// The seconds that the slowest rank takes.
     pub fn seconds(&self, side: Side) -> Result<f64> {
         // OpenMP's threads spin for a while after their work, which must not slow the other side.
-        std::thread::sleep(Duration::from_millis(if self.arguments.threads > 1 { 20 } else { 0 }));
+        std::thread::sleep(Duration::from_millis(if self.arguments.threads > 1 {
+            20
+        } else {
+            0
+        }));
         self.comm.agree(Ok(()))?;
         let began = Instant::now();
         let outcome = side().map(|()| began.elapsed().as_secs_f64());
@@ -56,7 +62,8 @@ impl Bench<'_> {
     /// Reports each side's median time for one of `units`, and the median ratio of theirs to ours.
     pub fn compare(&self, name: &str, units: usize, ours: Side, theirs: Side) -> Result<()> {
         // The first turn of each touches fresh memory.
-        let turns = (0..=self.arguments.repeats).map(|_| Ok((self.seconds(ours)?, self.seconds(theirs)?)));
+        let turns =
+            (0..=self.arguments.repeats).map(|_| Ok((self.seconds(ours)?, self.seconds(theirs)?)));
         let turns = turns.collect::<Result<Vec<_>>>()?.split_off(1);
         let of = |pick: fn(&(f64, f64)) -> f64| median(turns.iter().map(pick).collect());
         let scale = 1e9 / units as f64;
@@ -72,12 +79,26 @@ impl Bench<'_> {
     }
 
     /// Fails on all ranks unless both sides found the same, within `tolerance` of the largest value.
-    pub fn require_same(&self, name: &str, ours: &[f64], theirs: &[f64], tolerance: f64) -> Result<()> {
-        let limit = tolerance * theirs.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        let differing = ours.iter().zip(theirs).position(|(a, b)| (a - b).is_nan() || (a - b).abs() > limit);
+    pub fn require_same(
+        &self,
+        name: &str,
+        ours: &[f64],
+        theirs: &[f64],
+        tolerance: f64,
+    ) -> Result<()> {
+        let limit = tolerance
+            * theirs
+                .iter()
+                .fold(0.0, |largest, value| value.abs().max(largest));
+        let differing = ours
+            .iter()
+            .zip(theirs)
+            .position(|(a, b)| (a - b).is_nan() || (a - b).abs() > limit);
         self.comm.agree(match differing {
             None if !ours.is_empty() && ours.len() == theirs.len() => Ok(()),
-            at => Err(Error::job(format!("{name}: the two sides differ, at {at:?}"))),
+            at => Err(Error::job(format!(
+                "{name}: the two sides differ, at {at:?}"
+            ))),
         })
     }
 }

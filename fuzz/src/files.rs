@@ -9,9 +9,16 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         return;
     }
     std::fs::write("input", bytes).unwrap();
-    for frame in Input::parse("input".as_ref()).frames(&Hints::default()).into_iter().flatten().take(8) {
+    for frame in Input::parse("input".as_ref())
+        .frames(&Hints::default())
+        .into_iter()
+        .flatten()
+        .take(8)
+    {
         if frame.variable.whole.len() <= 1 << 20 {
-            _ = frame.load(frame.variable.whole).and_then(|loaded| loaded.into_array());
+            _ = frame
+                .load(frame.variable.whole)
+                .and_then(|loaded| loaded.into_array());
         }
         _ = frame.mesh.as_ref().map(|mesh| mesh.load());
     }

@@ -8,7 +8,10 @@ use std::path::{Path, PathBuf};
 use canopus_store::{Result, Selection, Store};
 
 fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut paths: Vec<_> = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
     paths.sort();
     paths
 }
@@ -22,7 +25,11 @@ fn read_all(path: &Path) -> Result<()> {
         // A sound store may be larger than the fuzzer's memory cap.
         if field.info().whole.len() <= 1 << 20 {
             for selection in [Selection::new().level(field.levels()), Selection::new()] {
-                _ = field.read(&if field.mesh().is_some() { selection.with_mesh() } else { selection });
+                _ = field.read(&if field.mesh().is_some() {
+                    selection.with_mesh()
+                } else {
+                    selection
+                });
             }
         }
     }
@@ -30,11 +37,15 @@ fn read_all(path: &Path) -> Result<()> {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let [store, file, edits @ ..] = input else { return };
+    let [store, file, edits @ ..] = input else {
+        return;
+    };
     let stores = sorted_entries(Path::new("stores"));
     let store = &stores[usize::from(*store) % stores.len()];
     let mut files = sorted_entries(&store.join("canopus.parts"));
-    files.extend(["catalog", "catalog", "catalog", "head"].map(|name| store.join(format!("canopus.{name}"))));
+    files.extend(
+        ["catalog", "catalog", "catalog", "head"].map(|name| store.join(format!("canopus.{name}"))),
+    );
     let file = &files[usize::from(*file) % files.len()];
     let sound = fs::read(file).unwrap();
     let mut damaged = sound.clone();

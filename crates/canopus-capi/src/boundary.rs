@@ -43,7 +43,9 @@ pub(crate) fn status(work: impl FnOnce() -> Result<()>) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn canopus_error() -> *const c_char {
-    MESSAGE.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    MESSAGE
+        .try_with(|message| message.borrow().as_ptr())
+        .unwrap_or(c"".as_ptr())
 }
 
 #[unsafe(no_mangle)]
@@ -72,7 +74,9 @@ impl Text {
 
     pub(crate) fn optional(&self, what: &str) -> Result<Option<&str>> {
         self.bytes()
-            .map(|bytes| std::str::from_utf8(bytes).map_err(|_| Error::usage(format!("{what} is not UTF-8"))))
+            .map(|bytes| {
+                std::str::from_utf8(bytes).map_err(|_| Error::usage(format!("{what} is not UTF-8")))
+            })
             .transpose()
     }
 
@@ -97,8 +101,14 @@ pub(crate) unsafe fn array<'a, T>(
     if count == 0 {
         return Ok(&[]);
     }
-    require!(!first.is_null() && first.is_aligned(), "{what} is NULL or misaligned");
-    require!(count <= 1 << 30, "{count} {what} are more than the limit of 2^30");
+    require!(
+        !first.is_null() && first.is_aligned(),
+        "{what} is NULL or misaligned"
+    );
+    require!(
+        count <= 1 << 30,
+        "{count} {what} are more than the limit of 2^30"
+    );
     // SAFETY: the caller vouches for the values, whose size cannot overflow.
     Ok(unsafe { std::slice::from_raw_parts(first, count * width) })
 }
@@ -112,7 +122,10 @@ pub(crate) unsafe fn array<'a, T>(
 pub(crate) unsafe fn sized<T>(pointer: *const T, size: usize) -> Result<T> {
     let mut value = std::mem::MaybeUninit::<T>::zeroed();
     if !pointer.is_null() {
-        require!(size <= 4096, "a struct of {size} bytes is not one of canopus.h");
+        require!(
+            size <= 4096,
+            "a struct of {size} bytes is not one of canopus.h"
+        );
         // SAFETY: no more is read than the caller has, or written than `value` holds.
         let newer = unsafe {
             value
@@ -135,15 +148,25 @@ pub(crate) unsafe fn sized<T>(pointer: *const T, size: usize) -> Result<T> {
 
 pub(crate) fn dtype(code: c_int) -> Result<DType> {
     let found = TYPES.get((code as usize).wrapping_sub(1)).copied();
-    found.ok_or_else(|| Error::usage(format!("type {code} is not one of CANOPUS_F32 to CANOPUS_U64")))
+    found.ok_or_else(|| {
+        Error::usage(format!(
+            "type {code} is not one of CANOPUS_F32 to CANOPUS_U64"
+        ))
+    })
 }
 
 pub(crate) fn type_code(dtype: DType) -> c_int {
-    TYPES.iter().position(|&known| known == dtype).map_or(0, |at| at as c_int + 1)
+    TYPES
+        .iter()
+        .position(|&known| known == dtype)
+        .map_or(0, |at| at as c_int + 1)
 }
 
 pub(crate) fn axes(count: c_int) -> Result<usize> {
-    require!((0..=MAX_AXES as c_int).contains(&count), "{count} axes are not from 1 to {MAX_AXES}");
+    require!(
+        (0..=MAX_AXES as c_int).contains(&count),
+        "{count} axes are not from 1 to {MAX_AXES}"
+    );
     Ok(count as usize)
 }
 

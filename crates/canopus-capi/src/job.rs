@@ -35,11 +35,21 @@ type Objects = Vec<u128>;
 impl CJob {
     pub(crate) fn register(mut self, builder: Builder) -> Result<Builder> {
         self.keys = self.keys.max(1);
-        given(self.reduce.and(self.merge).and(self.report), "a job's reduce, merge or report")?;
+        given(
+            self.reduce.and(self.merge).and(self.report),
+            "a job's reduce, merge or report",
+        )?;
         let fits = (1..=MAX_BYTES).contains(&self.object_size.saturating_mul(self.keys))
             && self.results <= MAX_BYTES / 8;
-        require!(fits, "a job's objects must take 1 to 2^28 bytes in all, and its results no more");
-        Ok(builder.register(self.kind.required("a job's kind")?, move |_| Ok(self), Self::report))
+        require!(
+            fits,
+            "a job's objects must take 1 to 2^28 bytes in all, and its results no more"
+        );
+        Ok(builder.register(
+            self.kind.required("a job's kind")?,
+            move |_| Ok(self),
+            Self::report,
+        ))
     }
 
     fn offsets(&self) -> impl Iterator<Item = usize> {
@@ -58,7 +68,13 @@ impl CJob {
     fn reduce(&self, values: &[f64], width: usize, objects: &mut Objects) -> c_int {
         // SAFETY: `values` holds that many records, and `objects` has the length that the job declared.
         self.reduce.map_or(0, |reduce| unsafe {
-            reduce(self.user, values.as_ptr(), values.len() / width, width, objects.as_mut_ptr().cast())
+            reduce(
+                self.user,
+                values.as_ptr(),
+                values.len() / width,
+                width,
+                objects.as_mut_ptr().cast(),
+            )
         })
     }
 }
@@ -72,8 +88,9 @@ impl Job for CJob {
         let mut objects = vec![0; (self.keys * self.object_size).div_ceil(size_of::<u128>())];
         if let Some(init) = self.init {
             // SAFETY: each offset is that of an object within the array.
-            self.offsets()
-                .for_each(|offset| unsafe { init(self.user, objects.as_mut_ptr().cast::<u8>().add(offset)) });
+            self.offsets().for_each(|offset| unsafe {
+                init(self.user, objects.as_mut_ptr().cast::<u8>().add(offset))
+            });
         }
         objects
     }
@@ -91,12 +108,20 @@ impl Job for CJob {
     }
 
     fn merge(&self, objects: &mut Objects, others: Objects) {
-        assert_eq!(objects.len(), others.len(), "ranks disagree on the size of the job's objects");
+        assert_eq!(
+            objects.len(),
+            others.len(),
+            "ranks disagree on the size of the job's objects"
+        );
         if let Some(merge) = self.merge {
-            let (ours, theirs) = (objects.as_mut_ptr().cast::<u8>(), others.as_ptr().cast::<u8>());
+            let (ours, theirs) = (
+                objects.as_mut_ptr().cast::<u8>(),
+                others.as_ptr().cast::<u8>(),
+            );
             // SAFETY: each offset is that of an object within both arrays.
-            self.offsets()
-                .for_each(|offset| unsafe { merge(self.user, ours.add(offset), theirs.add(offset)) });
+            self.offsets().for_each(|offset| unsafe {
+                merge(self.user, ours.add(offset), theirs.add(offset))
+            });
         }
     }
 

@@ -30,10 +30,15 @@ impl CPiece {
     /// The memory that it describes must stay readable and unchanged while the piece is used.
     pub(crate) unsafe fn piece(&self) -> Result<(Piece<'static>, Vec<usize>)> {
         let is_on_mesh = self.mesh.bytes().is_some();
-        let axes = if is_on_mesh { 1 } else { boundary::axes(self.axes)? };
+        let axes = if is_on_mesh {
+            1
+        } else {
+            boundary::axes(self.axes)?
+        };
         // SAFETY: the caller vouches for the memory.
-        let mut piece =
-            unsafe { Piece::from_raw(self.data, boundary::dtype(self.dtype)?, &self.shape[..axes]) };
+        let mut piece = unsafe {
+            Piece::from_raw(self.data, boundary::dtype(self.dtype)?, &self.shape[..axes])
+        };
         if self.byte_strides != [0; MAX_AXES] {
             piece = piece.byte_strides(&self.byte_strides[..axes]);
         } else if self.column_major != 0 {
@@ -43,7 +48,9 @@ impl CPiece {
             return Ok((piece, Vec::new()));
         }
         let own = |axis: usize| {
-            self.shape[axis].saturating_sub(self.ghosts_low[axis]).saturating_sub(self.ghosts_high[axis])
+            self.shape[axis]
+                .saturating_sub(self.ghosts_low[axis])
+                .saturating_sub(self.ghosts_high[axis])
         };
         let whole = if self.global_shape == [0; MAX_AXES] {
             (0..axes).map(own).collect()
@@ -51,7 +58,9 @@ impl CPiece {
             self.global_shape[..axes].to_vec()
         };
         Ok((
-            piece.ghosts(&self.ghosts_low[..axes], &self.ghosts_high[..axes]).at(&self.offset[..axes]),
+            piece
+                .ghosts(&self.ghosts_low[..axes], &self.ghosts_high[..axes])
+                .at(&self.offset[..axes]),
             whole,
         ))
     }
@@ -76,7 +85,11 @@ impl CAttributes {
         }
         (attributes.origin, attributes.spacing) =
             (self.origin[..axes].to_vec(), self.spacing[..axes].to_vec());
-        attributes.notes.extend(self.units.optional("units")?.map(|units| ("units".into(), units.into())));
+        attributes.notes.extend(
+            self.units
+                .optional("units")?
+                .map(|units| ("units".into(), units.into())),
+        );
         Ok(attributes)
     }
 }
@@ -97,9 +110,12 @@ impl CMesh {
         let (count, base) = (self.vertex_count, i64::from(self.base));
         // SAFETY: only C makes this struct, and by the header each array is null or has these lengths.
         let (points, triangles, numbers, owned) = unsafe {
-            let numbers =
-                (!self.numbers.is_null()).then(|| array(self.numbers, count, 1, "numbers")).transpose()?;
-            let owned = (!self.owned.is_null()).then(|| array(self.owned, count, 1, "owned")).transpose()?;
+            let numbers = (!self.numbers.is_null())
+                .then(|| array(self.numbers, count, 1, "numbers"))
+                .transpose()?;
+            let owned = (!self.owned.is_null())
+                .then(|| array(self.owned, count, 1, "owned"))
+                .transpose()?;
             (
                 array(self.points, count, 1, "points")?,
                 array(self.triangles, self.triangle_count, 3, "triangles")?,
@@ -107,13 +123,23 @@ impl CMesh {
                 owned,
             )
         };
-        let mut piece =
-            MeshPiece::whole(TriangleMesh::from_indices(points.to_vec(), triangles.iter().copied(), base)?);
+        let mut piece = MeshPiece::whole(TriangleMesh::from_indices(
+            points.to_vec(),
+            triangles.iter().copied(),
+            base,
+        )?);
         for (slot, &number) in piece.numbers.iter_mut().zip(numbers.unwrap_or_default()) {
-            require!(number >= base, "vertex number {number} is below the first, which is {base}");
+            require!(
+                number >= base,
+                "vertex number {number} is below the first, which is {base}"
+            );
             *slot = number.abs_diff(base);
         }
-        piece.owned.iter_mut().zip(owned.unwrap_or_default()).for_each(|(slot, &flag)| *slot = flag != 0);
+        piece
+            .owned
+            .iter_mut()
+            .zip(owned.unwrap_or_default())
+            .for_each(|(slot, &flag)| *slot = flag != 0);
         Ok(piece)
     }
 }

@@ -54,7 +54,9 @@ fn communicator(options: &COptions) -> Result<Box<dyn Communicator>> {
         0 => Ok(Box::new(OneProcess)),
         #[cfg(feature = "mpi")]
         // SAFETY: by the header, the handle is that of a live communicator.
-        _ => Ok(Box::new(unsafe { canopus_pipeline::comm::Mpi::from_handle(options.communicator) }?)),
+        _ => Ok(Box::new(unsafe {
+            canopus_pipeline::comm::Mpi::from_handle(options.communicator)
+        }?)),
         #[cfg(not(feature = "mpi"))]
         _ => Err(Error::usage(format!(
             "this library was built without MPI, so it cannot use communicator {}",
@@ -77,10 +79,17 @@ unsafe extern "C" fn canopus_open_sized(
         out.iter_mut().for_each(|out| **out = std::ptr::null_mut());
         let comm = communicator(&options)?;
         let builder = Pipeline::builder().overwrite(options.overwrite != 0);
-        let builder =
-            options.output.path().into_iter().fold(builder, |builder, output| builder.output(output));
+        let builder = options
+            .output
+            .path()
+            .into_iter()
+            .fold(builder, |builder, output| builder.output(output));
         let builder = (0..options.job_count).try_fold(
-            if options.threads > 0 { builder.threads(options.threads) } else { builder },
+            if options.threads > 0 {
+                builder.threads(options.threads)
+            } else {
+                builder
+            },
             |builder, job| {
                 given((!options.jobs.is_null()).then_some(()), "jobs")?;
                 // SAFETY: there are that many jobs, each of `job_size` bytes.
@@ -88,7 +97,11 @@ unsafe extern "C" fn canopus_open_sized(
             },
         );
         let (builder, file, out) = comm.agree(builder.and_then(|builder| {
-            Ok((builder, given(file.path(), "the file's name")?, given(out, "the place for the pipeline")?))
+            Ok((
+                builder,
+                given(file.path(), "the file's name")?,
+                given(out, "the place for the pipeline")?,
+            ))
         }))?;
         let (lent, mistake, attributes, meshes, json) = Default::default();
         *out = Box::into_raw(Box::new(Handle {
@@ -113,7 +126,12 @@ unsafe extern "C" fn canopus_lend_sized(
     let lend = |handle: &mut Handle| {
         // SAFETY: by the header, the struct has that size, and its memory lasts until the step, where
         // the piece is dropped.
-        let given = unsafe { sized(given((!piece.is_null()).then_some(piece), "the piece")?, size) }?;
+        let given = unsafe {
+            sized(
+                given((!piece.is_null()).then_some(piece), "the piece")?,
+                size,
+            )
+        }?;
         // SAFETY: as above.
         let ((mut piece, mut shape), name, mesh) = (
             unsafe { given.piece() }?,
@@ -128,9 +146,15 @@ unsafe extern "C" fn canopus_lend_sized(
             (piece, shape) = (piece.vertices(vertices), vec![*total]);
         }
         // A second shape makes a second field of that name, which the step refuses.
-        let known = handle.lent.iter().position(|(field, known)| field.name() == name && *known == shape);
+        let known = handle
+            .lent
+            .iter()
+            .position(|(field, known)| field.name() == name && *known == shape);
         let field = known.map_or_else(
-            || mesh.into_iter().fold(Field::new(name, &shape), Field::on_mesh),
+            || {
+                mesh.into_iter()
+                    .fold(Field::new(name, &shape), Field::on_mesh)
+            },
             |at| handle.lent.swap_remove(at).0,
         );
         handle.lent.push((field.piece(piece), shape));
@@ -149,7 +173,9 @@ unsafe extern "C" fn canopus_describe_sized(
     let describe = |handle: &mut Handle| {
         // SAFETY: by the header, the pointer is null or to a struct of that size.
         let attributes = unsafe { sized(attributes, size) }?.attributes()?;
-        handle.attributes.insert(name.required("the field's name")?.into(), attributes);
+        handle
+            .attributes
+            .insert(name.required("the field's name")?.into(), attributes);
         Ok(())
     };
     status(|| given(handle, "the pipeline")?.noting(describe))
@@ -181,12 +207,24 @@ extern "C" fn canopus_step(handle: Option<&mut Handle>, step: i64, time: f64) ->
     status(|| {
         let handle = given(handle, "the pipeline")?;
         let described = |(field, _): (Field<'static>, _)| {
-            handle.attributes.get(field.name()).cloned().into_iter().fold(field, Field::attributes)
+            handle
+                .attributes
+                .get(field.name())
+                .cloned()
+                .into_iter()
+                .fold(field, Field::attributes)
         };
-        let fields: Vec<_> = std::mem::take(&mut handle.lent).into_iter().map(described).collect();
-        let mistake =
-            handle.mistake.take().or((step < 0).then(|| Error::usage(format!("{step} is negative"))));
-        handle.pipeline.step_unless(step.max(0) as u64, time, mistake.map_or(Ok(&fields), Err))
+        let fields: Vec<_> = std::mem::take(&mut handle.lent)
+            .into_iter()
+            .map(described)
+            .collect();
+        let mistake = handle
+            .mistake
+            .take()
+            .or((step < 0).then(|| Error::usage(format!("{step} is negative"))));
+        handle
+            .pipeline
+            .step_unless(step.max(0) as u64, time, mistake.map_or(Ok(&fields), Err))
     })
 }
 
@@ -202,15 +240,22 @@ unsafe extern "C" fn canopus_result(
 ) -> c_int {
     status(|| {
         count.iter_mut().for_each(|count| **count = 0);
-        let Some(outcome) = given(handle, "the pipeline")?.outcome(job, step)? else { return Ok(()) };
+        let Some(outcome) = given(handle, "the pipeline")?.outcome(job, step)? else {
+            return Ok(());
+        };
         let path = path.optional("the path")?.unwrap_or_default();
         let numbers = outcome.numbers(path).ok_or_else(|| {
-            Error::usage(format!("the result has no \"{path}\": it is {:.200}", outcome.json()))
+            Error::usage(format!(
+                "the result has no \"{path}\": it is {:.200}",
+                outcome.json()
+            ))
         })?;
         if capacity > 0 {
             given((!values.is_null()).then_some(()), "values")?;
             // SAFETY: by the header, `values` has room for `capacity` numbers.
-            unsafe { values.copy_from_nonoverlapping(numbers.as_ptr(), capacity.min(numbers.len())) };
+            unsafe {
+                values.copy_from_nonoverlapping(numbers.as_ptr(), capacity.min(numbers.len()))
+            };
         }
         count.into_iter().for_each(|count| *count = numbers.len());
         Ok(())
@@ -226,7 +271,9 @@ extern "C" fn canopus_result_json(
 ) -> c_int {
     status(|| {
         let handle = given(handle, "the pipeline")?;
-        let text = handle.outcome(job, step)?.map(|outcome| c_text(&outcome.json()));
+        let text = handle
+            .outcome(job, step)?
+            .map(|outcome| c_text(&outcome.json()));
         *given(json, "the place for the text")? = text.map_or(std::ptr::null(), |text| {
             handle.json = text;
             handle.json.as_ptr()

@@ -57,7 +57,12 @@ extern "C" fn canopus_store_open(path: Text, out: Option<&mut *mut Handle>) -> c
         let fields = store
             .fields()
             .into_iter()
-            .map(|(name, steps)| (c_text(name), steps.into_iter().map(|step| step as i64).collect()))
+            .map(|(name, steps)| {
+                (
+                    c_text(name),
+                    steps.into_iter().map(|step| step as i64).collect(),
+                )
+            })
             .collect();
         *out = Box::into_raw(Box::new(Handle { store, fields }));
         Ok(())
@@ -78,8 +83,12 @@ extern "C" fn canopus_store_field(
     status(|| {
         let field = given(handle, "the store")?.fields.get(index);
         *given(name, "the place for the name")? = field.map_or(null(), |field| field.0.as_ptr());
-        steps.into_iter().for_each(|steps| *steps = field.map_or(null(), |field| field.1.as_ptr()));
-        count.into_iter().for_each(|count| *count = field.map_or(0, |field| field.1.len()));
+        steps
+            .into_iter()
+            .for_each(|steps| *steps = field.map_or(null(), |field| field.1.as_ptr()));
+        count
+            .into_iter()
+            .for_each(|count| *count = field.map_or(0, |field| field.1.len()));
         Ok(())
     })
 }
@@ -110,7 +119,10 @@ unsafe extern "C" fn canopus_read_sized(
             );
         }
         if wanted.has_area != 0 {
-            selection = selection.area(Extent { low: wanted.low, high: wanted.high });
+            selection = selection.area(Extent {
+                low: wanted.low,
+                high: wanted.high,
+            });
         }
         if wanted.with_mesh != 0 {
             selection = selection.with_mesh();
@@ -118,16 +130,33 @@ unsafe extern "C" fn canopus_read_sized(
         let field = given(handle, "the store")?
             .store
             .field(name.required("the field's name")?, boundary::step(step)?)?;
-        *out = Box::into_raw(Box::new(Values { restored: field.read(&selection)?, field }));
+        *out = Box::into_raw(Box::new(Values {
+            restored: field.read(&selection)?,
+            field,
+        }));
         Ok(())
     })
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn canopus_values_view_sized(values: Option<&Values>, out: *mut u8, size: usize) -> c_int {
+unsafe extern "C" fn canopus_values_view_sized(
+    values: Option<&Values>,
+    out: *mut u8,
+    size: usize,
+) -> c_int {
     status(|| {
-        let Values { field, restored: Restored { values, vertices, mesh, error_bound, bytes_read, .. } } =
-            given(values, "the values")?;
+        let Values {
+            field,
+            restored:
+                Restored {
+                    values,
+                    vertices,
+                    mesh,
+                    error_bound,
+                    bytes_read,
+                    ..
+                },
+        } = given(values, "the values")?;
         given((!out.is_null()).then_some(()), "the view")?;
         let view = CView {
             data: values.bytes().as_ptr(),
@@ -139,7 +168,9 @@ unsafe extern "C" fn canopus_values_view_sized(values: Option<&Values>, out: *mu
             step: field.step() as i64,
             time: field.time(),
             levels: field.levels(),
-            vertices: vertices.as_ref().map_or(null(), |vertices| vertices.as_ptr()),
+            vertices: vertices
+                .as_ref()
+                .map_or(null(), |vertices| vertices.as_ptr()),
             points: mesh.as_ref().map_or(null(), |mesh| mesh.points.as_ptr()),
             triangles: mesh.as_ref().map_or(null(), |mesh| mesh.triangles.as_ptr()),
             triangle_count: mesh.as_ref().map_or(0, |mesh| mesh.triangles.len()),

@@ -34,16 +34,25 @@ pub struct Reading {
 }
 
 fn parse_number(text: &str) -> std::result::Result<Number, std::num::ParseFloatError> {
-    text.parse().map(Number::Integer).or_else(|_| text.parse().map(Number::Float))
+    text.parse()
+        .map(Number::Integer)
+        .or_else(|_| text.parse().map(Number::Float))
 }
 
 impl Reading {
     pub fn put_on_mesh(&self, series: &mut Series) -> Result<()> {
-        self.mesh.iter().try_for_each(|path| series.put_on(open_mesh(path)?))
+        self.mesh
+            .iter()
+            .try_for_each(|path| series.put_on(open_mesh(path)?))
     }
 
     pub fn hints(&self, context: &Context) -> Hints {
-        let Self { time_axis, dtype, column_major, .. } = *self;
+        let Self {
+            time_axis,
+            dtype,
+            column_major,
+            ..
+        } = *self;
         Hints {
             time_axis,
             dtype,
@@ -60,7 +69,10 @@ impl Reading {
 pub fn open_series(inputs: &[PathBuf], hints: &Hints, context: &Context) -> Result<Series> {
     let inputs: Vec<_> = inputs.iter().map(|input| Input::parse(input)).collect();
     let series = smart_core::guarded(|| Series::open(&inputs, hints))?;
-    series.warnings.iter().for_each(|warning| context.warn(warning));
+    series
+        .warnings
+        .iter()
+        .for_each(|warning| context.warn(warning));
     Ok(series)
 }
 
@@ -88,19 +100,30 @@ impl Choice {
             (Some(name), _) => Ok(name),
             (None, [only]) => Ok(only),
             (None, []) => Err(Error::data("there is no field")),
-            (None, _) => {
-                Err(Error::usage(format!("there are several fields, so give --field: {}", names.join(", "))))
-            }
+            (None, _) => Err(Error::usage(format!(
+                "there are several fields, so give --field: {}",
+                names.join(", ")
+            ))),
         }
     }
 
     pub fn in_store(&self, store: &Store) -> Result<StoredField> {
-        store.field(self.name(&store.fields().iter().map(|field| field.0).collect::<Vec<_>>())?, self.step)
+        store.field(
+            self.name(
+                &store
+                    .fields()
+                    .iter()
+                    .map(|field| field.0)
+                    .collect::<Vec<_>>(),
+            )?,
+            self.step,
+        )
     }
 
     pub fn selection(&self) -> canopus_store::Selection {
-        self.tolerance
-            .into_iter()
-            .fold(canopus_store::Selection::new().level(self.level), canopus_store::Selection::tolerance)
+        self.tolerance.into_iter().fold(
+            canopus_store::Selection::new().level(self.level),
+            canopus_store::Selection::tolerance,
+        )
     }
 }

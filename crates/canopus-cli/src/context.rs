@@ -25,17 +25,29 @@ pub struct Said {
 
 impl Said {
     pub fn new(text: String, json: Value) -> Self {
-        Self { text, json, failure: None }
+        Self {
+            text,
+            json,
+            failure: None,
+        }
     }
 }
 
 impl Context<'_> {
     /// A bar on rank 0's standard error, if that is a terminal.
     pub fn progress(&self, what: &'static str, total: usize) -> ProgressBar {
-        let bar = if self.comm.rank() == 0 { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}, {eta} left")
-            .expect("the template is valid");
-        let bar = bar.with_style(style).with_message(what).with_finish(ProgressFinish::AndClear);
+        let bar = if self.comm.rank() == 0 {
+            ProgressBar::new(total as u64)
+        } else {
+            ProgressBar::hidden()
+        };
+        let style =
+            ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}, {eta} left")
+                .expect("the template is valid");
+        let bar = bar
+            .with_style(style)
+            .with_message(what)
+            .with_finish(ProgressFinish::AndClear);
         if !bar.is_hidden() {
             bar.enable_steady_tick(std::time::Duration::from_millis(250));
         }
@@ -49,7 +61,10 @@ impl Context<'_> {
     }
 
     pub fn open_store(&self, path: &Path) -> Result<Store> {
-        Ok(self.threads.into_iter().fold(Store::open(path)?, Store::with_threads))
+        Ok(self
+            .threads
+            .into_iter()
+            .fold(Store::open(path)?, Store::with_threads))
     }
 }
 

@@ -31,8 +31,9 @@ pub struct Subject {
 }
 
 fn parse_range(text: &str) -> std::result::Result<(f64, f64), &'static str> {
-    let range =
-        text.split_once(',').and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
+    let range = text
+        .split_once(',')
+        .and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
     range
         .filter(|&(low, high): &(f64, f64)| low < high && (high - low).is_finite())
         .ok_or("a range is two numbers, the lower first, as in 0,73")
@@ -61,21 +62,41 @@ impl Subject {
     }
 
     pub fn draw(&self, context: &Context) -> Result<Drawn> {
-        let Some(field) = self.stored(context)? else { return self.draw_file(context) };
-        let mut image =
-            StoredImage::new(&field, self.size, self.slice, self.choice.level, self.choice.tolerance)?;
+        let Some(field) = self.stored(context)? else {
+            return self.draw_file(context);
+        };
+        let mut image = StoredImage::new(
+            &field,
+            self.size,
+            self.slice,
+            self.choice.level,
+            self.choice.tolerance,
+        )?;
         let mesh = image.draw(self.choice.level, None)?;
-        Ok(Drawn { mesh, ..self.drawn_from(&field, image) })
+        Ok(Drawn {
+            mesh,
+            ..self.drawn_from(&field, image)
+        })
     }
 
     pub fn drawn_from(&self, field: &StoredField, image: StoredImage) -> Drawn {
         let title = self.title(&field.info().name, &field.info().attributes, field.step());
         let range = self.range.or(field.range()).unwrap_or((0.0, 1.0));
-        Drawn { canvas: image.canvas, mesh: None, title, range, bytes_read: Some(image.bytes_read) }
+        Drawn {
+            canvas: image.canvas,
+            mesh: None,
+            title,
+            range,
+            bytes_read: Some(image.bytes_read),
+        }
     }
 
     fn title(&self, name: &str, attributes: &Attributes, step: u64) -> String {
-        let units = attributes.notes.get("units").map(|units| format!(" [{units}]")).unwrap_or_default();
+        let units = attributes
+            .notes
+            .get("units")
+            .map(|units| format!(" [{units}]"))
+            .unwrap_or_default();
         format!("{name}{units}, step {step}, level {}", self.choice.level)
     }
 
@@ -83,20 +104,33 @@ impl Subject {
         let mut hints = self.reading.hints(context);
         (hints.level, hints.tolerance) = (self.choice.level, self.choice.tolerance);
         let mut series = open_series(std::slice::from_ref(&self.input), &hints, context)?;
-        let name =
-            self.choice.name(&series.fields.keys().map(String::as_str).collect::<Vec<_>>())?.to_owned();
+        let name = self
+            .choice
+            .name(&series.fields.keys().map(String::as_str).collect::<Vec<_>>())?
+            .to_owned();
         series.keep(&[&name])?;
         self.reading.put_on_mesh(&mut series)?;
         let frames = &series.fields[&name];
-        let frame =
-            frames.iter().rfind(|frame| self.choice.step.is_none_or(|step| step == frame.position as u64));
+        let frame = frames.iter().rfind(|frame| {
+            self.choice
+                .step
+                .is_none_or(|step| step == frame.position as u64)
+        });
         let frame = frame.ok_or_else(|| {
-            Error::usage(format!("field \"{name}\" has the steps 0 to {}", frames.len() - 1))
+            Error::usage(format!(
+                "field \"{name}\" has the steps 0 to {}",
+                frames.len() - 1
+            ))
         })?;
         let (whole, attributes) = (frame.variable.whole, &frame.variable.attributes);
         let load = |region| Ok::<_, Error>(frame.load(region)?.into_array()?.to_f64(attributes));
 
-        let mesh = frame.mesh.as_ref().map(|source| source.load()).transpose()?.flatten();
+        let mesh = frame
+            .mesh
+            .as_ref()
+            .map(|source| source.load())
+            .transpose()?
+            .flatten();
         let canvas = if let Some(mesh) = &mesh {
             require!(
                 self.slice.is_none() && whole.shape() == [mesh.points.len()],
@@ -115,15 +149,22 @@ impl Subject {
         let mut slab = whole.shape().to_vec();
         slab[0] = (slab[0] * (1 << 22) / whole.len()).max(1);
         let widen = |(low, high): (f64, f64), value: f64| {
-            if value.is_finite() { (low.min(value), high.max(value)) } else { (low, high) }
+            if value.is_finite() {
+                (low.min(value), high.max(value))
+            } else {
+                (low, high)
+            }
         };
         let own = || {
-            whole.tiles(&slab).try_fold((f64::INFINITY, f64::NEG_INFINITY), |range, part| {
-                Ok::<_, Error>(load(part)?.into_iter().fold(range, widen))
-            })
+            whole
+                .tiles(&slab)
+                .try_fold((f64::INFINITY, f64::NEG_INFINITY), |range, part| {
+                    Ok::<_, Error>(load(part)?.into_iter().fold(range, widen))
+                })
         };
-        let range =
-            Some(self.range.map_or_else(own, Ok)?).filter(|(low, high)| low <= high).unwrap_or((0.0, 1.0));
+        let range = Some(self.range.map_or_else(own, Ok)?)
+            .filter(|(low, high)| low <= high)
+            .unwrap_or((0.0, 1.0));
         Ok(Drawn {
             canvas,
             mesh,

@@ -78,31 +78,62 @@ fn main() -> ExitCode {
 
 /// Whether an MPI launcher, such as `mpirun` or `srun`, started this process.
 fn is_launched() -> bool {
-    let marks =
-        ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PALS_RANKID"];
+    let marks = [
+        "OMPI_COMM_WORLD_SIZE",
+        "PMIX_RANK",
+        "PMI_RANK",
+        "PMI_SIZE",
+        "MV2_COMM_WORLD_SIZE",
+        "PALS_RANKID",
+    ];
     marks.iter().any(|name| std::env::var_os(name).is_some())
 }
 
 fn run(call: &Call, comm: &dyn Communicator) -> ExitCode {
-    let context = Context { comm, threads: call.threads.map(usize::from) };
-    let status = report(call, guarded(|| call.command.run(&context)), comm.rank() == 0);
+    let context = Context {
+        comm,
+        threads: call.threads.map(usize::from),
+    };
+    let status = report(
+        call,
+        guarded(|| call.command.run(&context)),
+        comm.rank() == 0,
+    );
     // A launcher ends all ranks when one fails, so none may leave before rank 0 has said why.
     _ = comm.agree(Ok(()));
     status
 }
 
 fn report(call: &Call, outcome: Result<Said>, speaks: bool) -> ExitCode {
-    let failure = outcome.as_ref().map_or_else(Some, |said| said.failure.as_ref());
+    let failure = outcome
+        .as_ref()
+        .map_or_else(Some, |said| said.failure.as_ref());
     if speaks {
         let answer = match &outcome {
-            Ok(said) => Some(if call.json { said.json.to_string() } else { said.text.clone() }),
-            Err(error) => call.json.then(|| serde_json::json!({ "error": error.to_string() }).to_string()),
+            Ok(said) => Some(if call.json {
+                said.json.to_string()
+            } else {
+                said.text.clone()
+            }),
+            Err(error) => call
+                .json
+                .then(|| serde_json::json!({ "error": error.to_string() }).to_string()),
         };
         // A closed pipe, as after `| head`, is no failure of the command.
-        answer.iter().for_each(|answer| _ = writeln!(std::io::stdout(), "{answer}"));
-        failure.iter().for_each(|error| _ = writeln!(std::io::stderr(), "canopus: {error}"));
+        answer
+            .iter()
+            .for_each(|answer| _ = writeln!(std::io::stdout(), "{answer}"));
+        failure
+            .iter()
+            .for_each(|error| _ = writeln!(std::io::stderr(), "canopus: {error}"));
     }
-    ExitCode::from(failure.map_or(0, |error| if error.kind() == ErrorKind::Usage { 2 } else { 1 }))
+    ExitCode::from(failure.map_or(0, |error| {
+        if error.kind() == ErrorKind::Usage {
+            2
+        } else {
+            1
+        }
+    }))
 }
 
 #[cfg(feature = "mpi")]
@@ -114,5 +145,7 @@ fn run_launched(call: &Call) -> Result<ExitCode> {
 
 #[cfg(not(feature = "mpi"))]
 fn run_launched(_: &Call) -> Result<ExitCode> {
-    Err(smart_core::Error::usage("this canopus was built without MPI: start it without a launcher"))
+    Err(smart_core::Error::usage(
+        "this canopus was built without MPI: start it without a launcher",
+    ))
 }

@@ -25,39 +25,67 @@ pub struct Picture {
 
 /// The colour at `share` of a range, in the perceptually even viridis.
 pub fn colour(share: f64) -> [u8; 3] {
-    colorous::VIRIDIS.eval_continuous(if share.is_nan() { 0.5 } else { share }).as_array()
+    colorous::VIRIDIS
+        .eval_continuous(if share.is_nan() { 0.5 } else { share })
+        .as_array()
 }
 
 /// A number in few characters. `span` is the size of the differences that it must show.
 pub fn short(value: f64, span: f64) -> String {
-    let exponent = |number: f64| if number.is_normal() { number.abs().log10().floor() as i32 } else { 0 };
+    let exponent = |number: f64| {
+        if number.is_normal() {
+            number.abs().log10().floor() as i32
+        } else {
+            0
+        }
+    };
     let last = exponent(if span > 0.0 { span } else { value }) - 3;
     match value {
         _ if value.abs() < 10f64.powi(last) / 2.0 => "0".into(),
         _ if (-3..6).contains(&exponent(value)) && last > -8 => {
             let text = format!("{value:.*}", (-last).max(0) as usize);
-            if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
+            if text.contains('.') {
+                text.trim_end_matches('0').trim_end_matches('.').into()
+            } else {
+                text
+            }
         }
-        _ => format!("{value:.*e}", (exponent(value) - last - 1).clamp(1, 6) as usize),
+        _ => format!(
+            "{value:.*e}",
+            (exponent(value) - last - 1).clamp(1, 6) as usize
+        ),
     }
 }
 
 impl Picture {
     /// `values` row by row from the top, with `range` over the colour map. What is missing is white.
     pub fn of_values(width: usize, values: &[f64], (low, high): (f64, f64)) -> Self {
-        let pixels = values
-            .iter()
-            .map(|&value| if value.is_finite() { colour((value - low) / (high - low)) } else { BLANK });
-        Self { width, height: values.len() / width, pixels: pixels.collect() }
+        let pixels = values.iter().map(|&value| {
+            if value.is_finite() {
+                colour((value - low) / (high - low))
+            } else {
+                BLANK
+            }
+        });
+        Self {
+            width,
+            height: values.len() / width,
+            pixels: pixels.collect(),
+        }
     }
 
     pub fn outline(&mut self, canvas: &Canvas, mesh: &TriangleMesh) {
         let corner = |vertex: u32| {
             Point::from(
-                canvas.pixel(mesh.points[vertex as usize]).map(|coordinate| coordinate.round() as i32),
+                canvas
+                    .pixel(mesh.points[vertex as usize])
+                    .map(|coordinate| coordinate.round() as i32),
             )
         };
-        let mut edges = Self { pixels: vec![BLANK; self.pixels.len()], ..*self };
+        let mut edges = Self {
+            pixels: vec![BLANK; self.pixels.len()],
+            ..*self
+        };
         for &[a, b, c] in &mesh.triangles {
             for (from, to) in [(a, b), (b, c), (c, a)] {
                 let Ok(()) = Line::new(corner(from.min(to)), corner(from.max(to)))
@@ -66,7 +94,12 @@ impl Picture {
             }
         }
         // Darkened and not black, so that the field still shows where the mesh is fine.
-        for (pixel, _) in self.pixels.iter_mut().zip(edges.pixels).filter(|(_, edge)| *edge != BLANK) {
+        for (pixel, _) in self
+            .pixels
+            .iter_mut()
+            .zip(edges.pixels)
+            .filter(|(_, edge)| *edge != BLANK)
+        {
             *pixel = pixel.map(|channel| channel / 2);
         }
     }
@@ -76,7 +109,9 @@ impl Picture {
             Point::from(blob.pixel.map(|coordinate| coordinate.round() as i32)),
             (2.0 * blob.pixel_radius) as u32 + 4,
         );
-        let Ok(()) = circle.into_styled(PrimitiveStyle::with_stroke(Rgb888::new(255, 40, 40), 2)).draw(self);
+        let Ok(()) = circle
+            .into_styled(PrimitiveStyle::with_stroke(Rgb888::new(255, 40, 40), 2))
+            .draw(self);
     }
 
     /// The picture under `title`, beside a colour bar for `range`.
@@ -86,8 +121,18 @@ impl Picture {
             (bar_left + BAR + LABELS).max(2 * MARGIN + 9 * title.chars().count().min(120)),
             TITLE + bar_height + MARGIN,
         );
-        let mut frame = Self { width, height, pixels: vec![BLANK; width * height] };
-        for (number, row) in frame.pixels.chunks_mut(width).skip(TITLE).take(bar_height).enumerate() {
+        let mut frame = Self {
+            width,
+            height,
+            pixels: vec![BLANK; width * height],
+        };
+        for (number, row) in frame
+            .pixels
+            .chunks_mut(width)
+            .skip(TITLE)
+            .take(bar_height)
+            .enumerate()
+        {
             if let Some(own) = self.pixels.chunks(self.width).nth(number) {
                 row[MARGIN..][..self.width].copy_from_slice(own);
             }
@@ -121,13 +166,20 @@ impl Picture {
 
 pub fn png(width: usize, kind: png::ColorType, bytes: &[u8]) -> Result<Vec<u8>> {
     let mut file = Vec::new();
-    let mut encoder =
-        png::Encoder::new(&mut file, width as u32, (bytes.len() / width / kind.samples()) as u32);
+    let mut encoder = png::Encoder::new(
+        &mut file,
+        width as u32,
+        (bytes.len() / width / kind.samples()) as u32,
+    );
     encoder.set_color(kind);
-    let written = encoder
-        .write_header()
-        .and_then(|mut writer| writer.write_image_data(bytes).and_then(|()| writer.finish()));
-    written.map(|()| file).map_err(|cause| Error::job(format!("cannot encode a picture: {cause}")))
+    let written = encoder.write_header().and_then(|mut writer| {
+        writer
+            .write_image_data(bytes)
+            .and_then(|()| writer.finish())
+    });
+    written
+        .map(|()| file)
+        .map_err(|cause| Error::job(format!("cannot encode a picture: {cause}")))
 }
 
 pub fn save(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -150,7 +202,8 @@ impl DrawTarget for Picture {
     ) -> std::result::Result<(), Infallible> {
         for Pixel(Point { x, y }, colour) in pixels {
             if (x as usize) < self.width && (y as usize) < self.height {
-                self.pixels[y as usize * self.width + x as usize] = [colour.r(), colour.g(), colour.b()];
+                self.pixels[y as usize * self.width + x as usize] =
+                    [colour.r(), colour.g(), colour.b()];
             }
         }
         Ok(())
@@ -163,9 +216,15 @@ mod tests {
 
     #[test]
     fn labels_are_short_and_tell_values_apart() {
-        let labels =
-            [(0.0, 1.0), (36.5, 73.0), (1234.567, 5000.0), (1.5e-7, 1e-6), (1e6 + 250.0, 1e3), (-2e-17, 1.0)]
-                .map(|(value, span)| short(value, span));
+        let labels = [
+            (0.0, 1.0),
+            (36.5, 73.0),
+            (1234.567, 5000.0),
+            (1.5e-7, 1e-6),
+            (1e6 + 250.0, 1e3),
+            (-2e-17, 1.0),
+        ]
+        .map(|(value, span)| short(value, span));
         assert_eq!(labels, ["0", "36.5", "1235", "1.5e-7", "1.00025e6", "0"]);
     }
 }

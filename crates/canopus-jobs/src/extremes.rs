@@ -17,7 +17,9 @@ impl Extremes {
     /// Reads one member's range from the job's combination map. `None` if no record was present.
     pub fn result(&self, map: &CombinationMap<(f64, f64)>, member: usize) -> Option<(f64, f64)> {
         // Adding zero makes -0 into 0, since which of the two wins depends on the order.
-        map.get(member as Key).filter(|(low, high)| low <= high).map(|(low, high)| (low + 0.0, high + 0.0))
+        map.get(member as Key)
+            .filter(|(low, high)| low <= high)
+            .map(|(low, high)| (low + 0.0, high + 0.0))
     }
 }
 
@@ -58,7 +60,10 @@ impl Job for Extremes {
             _ => return reducer.reduce_records(self, run),
         };
         (0..LANES).for_each(|lane| {
-            self.merge(&mut reducer.objects()[lane % self.width], (lows[lane], highs[lane]))
+            self.merge(
+                &mut reducer.objects()[lane % self.width],
+                (lows[lane], highs[lane]),
+            )
         });
         Ok(())
     }
@@ -77,8 +82,10 @@ fn by_lane<S: Simd, const PAIRS: bool>(simd: S, values: &[f64]) -> ([f64; LANES]
             if PAIRS {
                 is_present &= vector.slide_within_blocks::<1>(vector).is_finite();
             }
-            (low, high) =
-                (is_present.select(low.min(vector), low), is_present.select(high.max(vector), high));
+            (low, high) = (
+                is_present.select(low.min(vector), low),
+                is_present.select(high.max(vector), high),
+            );
         },
     );
     (low.to_array(), high.to_array())

@@ -1,7 +1,9 @@
 //! The mean of each cell of a coarser grid.
 
 use serde::{Deserialize, Serialize};
-use smart_core::{Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal, require, vectorized};
+use smart_core::{
+    Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal, require, vectorized,
+};
 
 use crate::lanes::sum_present;
 
@@ -30,7 +32,11 @@ impl GridAggregation {
             !cell.is_empty() && !cell.contains(&0),
             "cell must be one length from 1 up, or one for each axis, not {cell:?}"
         );
-        Ok(Self { given: cell.to_vec(), cell: Vec::new(), shape: Vec::new() })
+        Ok(Self {
+            given: cell.to_vec(),
+            cell: Vec::new(),
+            shape: Vec::new(),
+        })
     }
 
     /// The cell's length on each axis of a field of `shape`.
@@ -40,7 +46,11 @@ impl GridAggregation {
             [1, shape.len()].contains(&given.len()),
             "cell {given:?} does not fit a field of shape {shape:?}"
         );
-        Ok(shape.iter().zip(given.iter().cycle()).map(|(&all, &cell)| cell.min(all).max(1)).collect())
+        Ok(shape
+            .iter()
+            .zip(given.iter().cycle())
+            .map(|(&all, &cell)| cell.min(all).max(1))
+            .collect())
     }
 
     /// Hands on the cells of one row of the coarser grid, as far as `strip` holds them.
@@ -53,9 +63,13 @@ impl GridAggregation {
     ) -> Result<()> {
         let (last, cells) = (self.cell.len() - 1, strip.cells(&self.cell));
         let (row, length) = (strip.range(last), self.cell[last]);
-        let first = Region::whole(&self.shape)?.cells(&self.cell).offset_of(&cells) as Key;
+        let first = Region::whole(&self.shape)?
+            .cells(&self.cell)
+            .offset_of(&cells) as Key;
         let full_rows: usize = (0..last)
-            .map(|axis| self.cell[axis].min(self.shape[axis] - cells.start()[axis] * self.cell[axis]))
+            .map(|axis| {
+                self.cell[axis].min(self.shape[axis] - cells.start()[axis] * self.cell[axis])
+            })
             .product();
         let rows = strip.len() / row.len();
         for (key, column) in (first..).zip(cells.range(last)) {
@@ -64,7 +78,9 @@ impl GridAggregation {
             let (seen, (sum, count)) = (rows * held.len(), sum_of(held));
             match seen == full_rows * full.len() {
                 true => reducer.emit(key, sum / count),
-                false => reducer.update(self, key, |cell| self.merge(cell, Cell { sum, count, seen }))?,
+                false => reducer.update(self, key, |cell| {
+                    self.merge(cell, Cell { sum, count, seen })
+                })?,
             }
         }
         Ok(())
@@ -100,13 +116,27 @@ impl Job for GridAggregation {
     }
 
     fn accumulate(&self, _: Key, record: Record, cell: &mut Cell) {
-        let (sum, count) = if record.is_present() { (record.value(), 1.0) } else { (0.0, 0.0) };
-        self.merge(cell, Cell { sum, count, seen: 1 });
+        let (sum, count) = if record.is_present() {
+            (record.value(), 1.0)
+        } else {
+            (0.0, 0.0)
+        };
+        self.merge(
+            cell,
+            Cell {
+                sum,
+                count,
+                seen: 1,
+            },
+        );
     }
 
     fn merge(&self, cell: &mut Cell, other: Cell) {
-        *cell =
-            Cell { sum: cell.sum + other.sum, count: cell.count + other.count, seen: cell.seen + other.seen };
+        *cell = Cell {
+            sum: cell.sum + other.sum,
+            count: cell.count + other.count,
+            seen: cell.seen + other.seen,
+        };
     }
 
     fn trigger(&self, key: Key, object: &Cell) -> bool {

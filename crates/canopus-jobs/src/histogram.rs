@@ -33,7 +33,9 @@ pub struct Counted {
 impl Histogram {
     /// Up to 2²² `bins` over `range`. [`Extremes`](crate::Extremes) finds a field's own range.
     pub fn new(bins: usize, range: (f64, f64)) -> Result<Self> {
-        Ok(Self { bins: Bins::new(bins, MAX_BINS, range)? })
+        Ok(Self {
+            bins: Bins::new(bins, MAX_BINS, range)?,
+        })
     }
 
     /// Reads the result from the job's combination map.
@@ -85,7 +87,8 @@ impl Job for Histogram {
             let bins = Bins::in_lanes(simd, &self.bins);
             tally(counts, vectors.len(), #[inline(always)] |group| bins.slots(load(simd, &vectors[group])));
         });
-        rest.iter().for_each(|&value| counts[self.bins.slot(value)] += 1);
+        rest.iter()
+            .for_each(|&value| counts[self.bins.slot(value)] += 1);
         Ok(())
     }
 }

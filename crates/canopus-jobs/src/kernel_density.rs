@@ -7,7 +7,9 @@
 
 use fearless_simd::{f64x4, f64x8, prelude::*, u64x8};
 use serde::{Deserialize, Serialize};
-use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized};
+use smart_core::{
+    CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
+};
 
 use crate::lanes::{LANES, ROUNDER, load, total};
 
@@ -48,7 +50,10 @@ pub struct Powers([f64; 4]);
 impl KernelDensity {
     /// Up to 2²⁰ `points` from one end of `range` to the other, with `bandwidth` as the Gaussian's σ.
     pub fn new(points: usize, (low, high): (f64, f64), bandwidth: f64) -> Result<Self> {
-        require!((1..=MAX_POINTS).contains(&points), "points must be from 1 to {MAX_POINTS}, not {points}");
+        require!(
+            (1..=MAX_POINTS).contains(&points),
+            "points must be from 1 to {MAX_POINTS}, not {points}"
+        );
         require!(
             (high - low).is_finite() && low <= high,
             "range must be two numbers in order, not [{low}, {high}]"
@@ -71,20 +76,28 @@ impl KernelDensity {
     pub fn result(&self, map: &CombinationMap<Powers>) -> Density {
         let moments = |key: usize| map.get(key as Key).copied().unwrap_or_default().0;
         let sum_at = |point: usize| {
-            let Some(cells) = self.cells else { return moments(point)[0] };
+            let Some(cells) = self.cells else {
+                return moments(point)[0];
+            };
             let (centre, reach) = (self.in_cells(self.x(point)), REACH * CELLS_PER_BANDWIDTH);
             let near = (centre - reach) as usize..((centre + reach) as usize + 1).min(cells);
-            near.filter(|&cell| moments(cell)[0] > 0.0).fold(0.0, |sum, cell| {
-                let (z, [count, first, second, third]) =
-                    ((centre - cell as f64) / CELLS_PER_BANDWIDTH, moments(cell));
-                sum + (-0.5 * z * z).exp()
-                    * (count + z * first + (z * z - 1.0) * second / 2.0 + z * (z * z - 3.0) * third / 6.0)
-            })
+            near.filter(|&cell| moments(cell)[0] > 0.0)
+                .fold(0.0, |sum, cell| {
+                    let (z, [count, first, second, third]) =
+                        ((centre - cell as f64) / CELLS_PER_BANDWIDTH, moments(cell));
+                    sum + (-0.5 * z * z).exp()
+                        * (count
+                            + z * first
+                            + (z * z - 1.0) * second / 2.0
+                            + z * (z * z - 3.0) * third / 6.0)
+                })
         };
         let scale = moments(self.counter())[0] * self.bandwidth * std::f64::consts::TAU.sqrt();
         Density {
             x: (0..self.points).map(|point| self.x(point)).collect(),
-            density: (0..self.points).map(|point| sum_at(point) / scale).collect(),
+            density: (0..self.points)
+                .map(|point| sum_at(point) / scale)
+                .collect(),
         }
     }
 
@@ -105,8 +118,15 @@ impl KernelDensity {
     }
 
     #[inline(always)]
-    fn add_vectors<S: Simd>(&self, simd: S, vectors: &[[f64; LANES]], cells: usize, sums: &mut [Powers]) {
-        let [mut count, one, nowhere] = [0.0, 1.0, cells as f64 + 1.0].map(|value| f64x8::splat(simd, value));
+    fn add_vectors<S: Simd>(
+        &self,
+        simd: S,
+        vectors: &[[f64; LANES]],
+        cells: usize,
+        sums: &mut [Powers],
+    ) {
+        let [mut count, one, nowhere] =
+            [0.0, 1.0, cells as f64 + 1.0].map(|value| f64x8::splat(simd, value));
         let (low, scale) = (self.low, CELLS_PER_BANDWIDTH / self.bandwidth);
         let (mut keys, mut powers) = ([one.bitcast::<u64x8<S>>(); 8], [[one; 4]; 8]);
         for vectors in vectors.chunks(keys.len()) {
@@ -124,9 +144,12 @@ impl KernelDensity {
             }
             for (keys, powers) in keys[..vectors.len()].iter().zip(&powers) {
                 for (lane, &key) in keys.as_slice().iter().enumerate() {
-                    let (sums, powers) =
-                        (&mut sums[key as u32 as usize].0, &powers[lane / 2].as_slice()[lane % 2 * 4..][..4]);
-                    (f64x4::load_array_ref(simd, sums) + f64x4::from_slice(simd, powers)).store_array(sums);
+                    let (sums, powers) = (
+                        &mut sums[key as u32 as usize].0,
+                        &powers[lane / 2].as_slice()[lane % 2 * 4..][..4],
+                    );
+                    (f64x4::load_array_ref(simd, sums) + f64x4::from_slice(simd, powers))
+                        .store_array(sums);
                 }
             }
         }
@@ -178,19 +201,26 @@ impl Job for KernelDensity {
             let u = (self.in_cells(record.value()) - key as f64) / CELLS_PER_BANDWIDTH;
             self.merge(sums, Powers([1.0, u, u * u, u * u * u]));
         } else {
-            sums.0[0] += (-0.5 * ((record.value() - self.x(key as usize)) / self.bandwidth).powi(2)).exp();
+            sums.0[0] +=
+                (-0.5 * ((record.value() - self.x(key as usize)) / self.bandwidth).powi(2)).exp();
         }
     }
 
     fn merge(&self, sums: &mut Powers, other: Powers) {
-        sums.0.iter_mut().zip(other.0).for_each(|(sum, other)| *sum += other);
+        sums.0
+            .iter_mut()
+            .zip(other.0)
+            .for_each(|(sum, other)| *sum += other);
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let Some(cells) = self.cells else { return reducer.reduce_records(self, run) };
+        let Some(cells) = self.cells else {
+            return reducer.reduce_records(self, run);
+        };
         let ((vectors, rest), sums) = (run.values().as_chunks::<LANES>(), reducer.objects());
         vectorized!(simd => self.add_vectors(simd, vectors, cells, sums));
         let done = run.values().len() - rest.len();
-        (done..run.values().len()).try_for_each(|number| reducer.reduce_record(self, run.record(number)))
+        (done..run.values().len())
+            .try_for_each(|number| reducer.reduce_record(self, run.record(number)))
     }
 }

@@ -15,13 +15,20 @@ pub(crate) fn load<S: Simd>(simd: S, values: &[f64]) -> f64x8<S> {
 
 /// Calls `each` with every eight of `values`. The last is filled up with `pad`.
 #[inline(always)]
-pub(crate) fn for_each_vector<S: Simd>(simd: S, values: &[f64], pad: f64, mut each: impl FnMut(f64x8<S>)) {
+pub(crate) fn for_each_vector<S: Simd>(
+    simd: S,
+    values: &[f64],
+    pad: f64,
+    mut each: impl FnMut(f64x8<S>),
+) {
     let (vectors, rest) = values.as_chunks::<LANES>();
     for vector in vectors {
         each(load(simd, vector));
     }
     if !rest.is_empty() {
-        each(f64x8::from_fn(simd, |lane| rest.get(lane).copied().unwrap_or(pad)));
+        each(f64x8::from_fn(simd, |lane| {
+            rest.get(lane).copied().unwrap_or(pad)
+        }));
     }
 }
 
@@ -94,9 +101,16 @@ pub(crate) fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
         [24.0, 120.0],
         [2.0, 6.0],
     ];
-    let (square, mut even, mut odd) = (rest * rest, f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
+    let (square, mut even, mut odd) = (
+        rest * rest,
+        f64x8::splat(simd, 0.0),
+        f64x8::splat(simd, 0.0),
+    );
     for [of_even, of_odd] in FACTORIALS {
-        (even, odd) = ((even + 1.0 / of_even) * square, (odd + 1.0 / of_odd) * square);
+        (even, odd) = (
+            (even + 1.0 / of_even) * square,
+            (odd + 1.0 / of_odd) * square,
+        );
     }
     let power = (rounded.bitcast::<u64x8<S>>() + 1023) << 52;
     ((even + 1.0) + (odd + 1.0) * rest) * power.bitcast::<f64x8<S>>()
@@ -105,7 +119,11 @@ pub(crate) fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
 /// How many groups of eight records [`load_columns`] can take from `values`.
 #[inline(always)]
 pub(crate) fn groups(values: &[f64], width: usize) -> usize {
-    let overhang = if width.is_power_of_two() { 0 } else { width.next_multiple_of(LANES) - width };
+    let overhang = if width.is_power_of_two() {
+        0
+    } else {
+        width.next_multiple_of(LANES) - width
+    };
     values.len().saturating_sub(overhang) / (LANES * width)
 }
 
@@ -118,7 +136,10 @@ pub(crate) fn reduce_left_out<J: Job>(
     reducer: &mut Reducer<J>,
 ) -> Result<()> {
     let last = groups(run.values(), run.width()) * LANES..run.values().len() / run.width();
-    let mut numbers = left_out.iter().flat_map(|&first| first..first + LANES).chain(last);
+    let mut numbers = left_out
+        .iter()
+        .flat_map(|&first| first..first + LANES)
+        .chain(last);
     numbers.try_for_each(|number| reducer.reduce_record(job, run.record(number)))
 }
 
@@ -151,7 +172,10 @@ pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x
                 let rows = transposed(rows);
                 match columns.first_chunk_mut() {
                     Some(all) => *all = rows,
-                    None => columns.iter_mut().zip(rows).for_each(|(column, row)| *column = row),
+                    None => columns
+                        .iter_mut()
+                        .zip(rows)
+                        .for_each(|(column, row)| *column = row),
                 }
             }
         }
@@ -170,7 +194,8 @@ pub(crate) fn transposed<S: Simd>(mut rows: [f64x8<S>; LANES]) -> [f64x8<S>; LAN
     for _ in 0..3 {
         let before = rows;
         for pair in 0..LANES / 2 {
-            (rows[2 * pair], rows[2 * pair + 1]) = before[pair].interleave(before[pair + LANES / 2]);
+            (rows[2 * pair], rows[2 * pair + 1]) =
+                before[pair].interleave(before[pair + LANES / 2]);
         }
     }
     rows
@@ -183,7 +208,8 @@ mod tests {
     #[test]
     fn exp_agrees_with_the_standard_library() {
         for x in (0..7000).map(|tenths| f64::from(tenths) * -0.0999) {
-            let ours = smart_core::vectorized!(simd => exp(simd, f64x8::splat(simd, x)).to_array()[3]);
+            let ours =
+                smart_core::vectorized!(simd => exp(simd, f64x8::splat(simd, x)).to_array()[3]);
             assert!((ours / x.exp() - 1.0).abs() < 1e-15, "at {x}");
         }
     }

@@ -43,8 +43,16 @@ impl LogisticRegression {
     /// Takes `iterations` steps of `rate` times the gradient.
     pub fn new(iterations: usize, rate: f64) -> Result<Self> {
         crate::check_iterations(iterations)?;
-        require!(rate.is_finite() && rate > 0.0, "rate must be a positive number, not {rate}");
-        Ok(Self { iterations, rate, weights: vec![0.0], done: 0 })
+        require!(
+            rate.is_finite() && rate > 0.0,
+            "rate must be a positive number, not {rate}"
+        );
+        Ok(Self {
+            iterations,
+            rate,
+            weights: vec![0.0],
+            done: 0,
+        })
     }
 
     /// Reads the result from the job's combination map.
@@ -54,7 +62,10 @@ impl LogisticRegression {
         Model {
             weights,
             intercept,
-            loss: map.get(0).filter(|batch| batch.count > 0).map(|batch| batch.loss / batch.count as f64),
+            loss: map
+                .get(0)
+                .filter(|batch| batch.count > 0)
+                .map(|batch| batch.loss / batch.count as f64),
         }
     }
 
@@ -80,17 +91,27 @@ impl LogisticRegression {
     fn add_groups<S: Simd>(&self, simd: S, values: &[f64], batch: &mut Batch) -> Vec<usize> {
         // Each phase takes several groups, since within one every operation waits for the one before.
         const TOGETHER: usize = 4;
-        let (width, zero, one) = (self.weights.len(), f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
+        let (width, zero, one) = (
+            self.weights.len(),
+            f64x8::splat(simd, 0.0),
+            f64x8::splat(simd, 1.0),
+        );
         let (mut columns, mut gradient) = (vec![zero; TOGETHER * width], vec![zero; width]);
         // The loss has a term ln(1 + e) for each record, with e up to 1. One logarithm serves for the
         // product of many.
         let (mut margins, mut product, mut left_out) = (zero, one, Vec::new());
-        let (mut firsts, mut held) = ((0..groups(values, width)).map(|group| group * LANES), TOGETHER);
+        let (mut firsts, mut held) = (
+            (0..groups(values, width)).map(|group| group * LANES),
+            TOGETHER,
+        );
         while held == TOGETHER {
             let (mut scores, mut labels) = ([zero; TOGETHER], [zero; TOGETHER]);
             held = 0;
             while let Some(first) = (held < TOGETHER).then(|| firsts.next()).flatten() {
-                let (records, columns) = (&values[first * width..], &mut columns[held * width..][..width]);
+                let (records, columns) = (
+                    &values[first * width..],
+                    &mut columns[held * width..][..width],
+                );
                 load_columns(simd, records, columns);
                 labels[held] = std::mem::replace(&mut columns[width - 1], one);
                 scores[held] = self.score(records, columns, labels[held] * 0.0);
@@ -101,7 +122,9 @@ impl LogisticRegression {
             }
             batch.count += (held * LANES) as u64;
             let (mut smalls, mut misses) = (scores, scores);
-            for (((&z, label), small), miss) in scores.iter().zip(labels).zip(&mut smalls).zip(&mut misses) {
+            for (((&z, label), small), miss) in
+                scores.iter().zip(labels).zip(&mut smalls).zip(&mut misses)
+            {
                 *small = exp(simd, -z.abs());
                 *miss = z.simd_ge(0.0).select(one, *small) / (*small + 1.0)
                     - label.simd_gt(0.0).select(one, zero);
@@ -113,7 +136,10 @@ impl LogisticRegression {
                     }
                     continue;
                 }
-                margins += labels[group].simd_gt(0.0).select(-scores[group], scores[group]).max(0.0);
+                margins += labels[group]
+                    .simd_gt(0.0)
+                    .select(-scores[group], scores[group])
+                    .max(0.0);
                 product *= smalls[group] + 1.0;
                 if product.simd_gt(1e300).any_true() {
                     batch.loss += log_of_product(std::mem::replace(&mut product, one));
@@ -140,7 +166,11 @@ impl Job for LogisticRegression {
     type Output = ();
 
     fn new_object(&self) -> Batch {
-        Batch { gradient: vec![0.0; self.weights.len()], loss: 0.0, count: 0 }
+        Batch {
+            gradient: vec![0.0; self.weights.len()],
+            loss: 0.0,
+            count: 0,
+        }
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
@@ -159,22 +189,36 @@ impl Job for LogisticRegression {
     fn accumulate(&self, _: Key, record: Record, batch: &mut Batch) {
         let (features, label) = record.values().split_at(self.weights.len() - 1);
         let terms = || features.iter().chain(&[1.0]);
-        let z: f64 = terms().zip(&self.weights).map(|(value, weight)| value * weight).sum();
+        let z: f64 = terms()
+            .zip(&self.weights)
+            .map(|(value, weight)| value * weight)
+            .sum();
         let is_true = label[0] > 0.0;
         let miss = 1.0 / (1.0 + (-z).exp()) - f64::from(is_true);
-        batch.gradient.iter_mut().zip(terms()).for_each(|(sum, value)| *sum += value * miss);
+        batch
+            .gradient
+            .iter_mut()
+            .zip(terms())
+            .for_each(|(sum, value)| *sum += value * miss);
         batch.loss += (if is_true { -z } else { z }).max(0.0) + (-z.abs()).exp().ln_1p();
         batch.count += 1;
     }
 
     fn merge(&self, batch: &mut Batch, other: Batch) {
-        batch.gradient.iter_mut().zip(other.gradient).for_each(|(sum, other)| *sum += other);
+        batch
+            .gradient
+            .iter_mut()
+            .zip(other.gradient)
+            .for_each(|(sum, other)| *sum += other);
         batch.loss += other.loss;
         batch.count += other.count;
     }
 
     fn post_combine(&mut self, map: &mut CombinationMap<Batch>) -> Result<Flow> {
-        let Some(batch) = map.get(0).filter(|batch| batch.count > 0 && self.done < self.iterations) else {
+        let Some(batch) = map
+            .get(0)
+            .filter(|batch| batch.count > 0 && self.done < self.iterations)
+        else {
             return Ok(Flow::Done);
         };
         self.weights

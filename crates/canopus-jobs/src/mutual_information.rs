@@ -17,21 +17,34 @@ pub struct MutualInformation {
 impl MutualInformation {
     /// Up to 2048 `bins` over each of `ranges`. Records outside them are left out.
     pub fn new(bins: usize, ranges: [(f64, f64); 2]) -> Result<Self> {
-        Ok(Self { bins: [Bins::new(bins, MAX_BINS, ranges[0])?, Bins::new(bins, MAX_BINS, ranges[1])?] })
+        Ok(Self {
+            bins: [
+                Bins::new(bins, MAX_BINS, ranges[0])?,
+                Bins::new(bins, MAX_BINS, ranges[1])?,
+            ],
+        })
     }
 
     /// The information in nats, from the job's combination map. `None` if no record was counted.
     pub fn result(&self, map: &CombinationMap<u64>) -> Option<f64> {
         let bins = self.bins[0].count;
-        let count =
-            |a: usize, b: usize| map.get((a * self.side() + b) as Key).map_or(0.0, |&count| count as f64);
-        let rows: Vec<f64> = (0..bins).map(|a| (0..bins).map(|b| count(a, b)).sum()).collect();
-        let columns: Vec<f64> = (0..bins).map(|b| (0..bins).map(|a| count(a, b)).sum()).collect();
+        let count = |a: usize, b: usize| {
+            map.get((a * self.side() + b) as Key)
+                .map_or(0.0, |&count| count as f64)
+        };
+        let rows: Vec<f64> = (0..bins)
+            .map(|a| (0..bins).map(|b| count(a, b)).sum())
+            .collect();
+        let columns: Vec<f64> = (0..bins)
+            .map(|b| (0..bins).map(|a| count(a, b)).sum())
+            .collect();
         let all: f64 = rows.iter().sum();
-        let cells =
-            (0..bins * bins).map(|cell| (cell / bins, cell % bins)).filter(|&(a, b)| count(a, b) > 0.0);
-        let sum: f64 =
-            cells.map(|(a, b)| count(a, b) * (count(a, b) * all / (rows[a] * columns[b])).ln()).sum();
+        let cells = (0..bins * bins)
+            .map(|cell| (cell / bins, cell % bins))
+            .filter(|&(a, b)| count(a, b) > 0.0);
+        let sum: f64 = cells
+            .map(|(a, b)| count(a, b) * (count(a, b) * all / (rows[a] * columns[b])).ln())
+            .sum();
         (all > 0.0).then(|| (sum / all).max(0.0))
     }
 

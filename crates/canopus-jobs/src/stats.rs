@@ -39,13 +39,26 @@ pub struct Moments {
     squares: f64,
 }
 
-const NONE: Moments =
-    Moments { count: 0, missing: 0, min: f64::INFINITY, max: f64::NEG_INFINITY, mean: 0.0, squares: 0.0 };
+const NONE: Moments = Moments {
+    count: 0,
+    missing: 0,
+    min: f64::INFINITY,
+    max: f64::NEG_INFINITY,
+    mean: 0.0,
+    squares: 0.0,
+};
 
 impl Stats {
     /// Reads the result from the job's combination map.
     pub fn result(&self, map: &CombinationMap<Moments>) -> Summary {
-        let Moments { count, missing, min, max, mean, squares } = map.get(0).copied().unwrap_or(NONE);
+        let Moments {
+            count,
+            missing,
+            min,
+            max,
+            mean,
+            squares,
+        } = map.get(0).copied().unwrap_or(NONE);
         // Adding zero makes -0 into 0, since which of the two wins depends on the order.
         let known = |value: f64| (count > 0).then_some(value + 0.0);
         Summary {
@@ -79,7 +92,16 @@ impl Job for Stats {
     fn accumulate(&self, _: Key, record: Record, moments: &mut Moments) {
         let value = record.value();
         match record.is_present() {
-            true => self.merge(moments, Moments { count: 1, min: value, max: value, mean: value, ..NONE }),
+            true => self.merge(
+                moments,
+                Moments {
+                    count: 1,
+                    min: value,
+                    max: value,
+                    mean: value,
+                    ..NONE
+                },
+            ),
             false => moments.missing += 1,
         }
     }
@@ -92,8 +114,12 @@ impl Job for Stats {
         } else if b.count > 0 {
             let (gap, share) = (b.mean - a.mean, b.count as f64 / (a.count + b.count) as f64);
             a.squares += b.squares + gap * gap * a.count as f64 * share;
-            (a.count, a.mean, a.min, a.max) =
-                (a.count + b.count, a.mean + gap * share, a.min.min(b.min), a.max.max(b.max));
+            (a.count, a.mean, a.min, a.max) = (
+                a.count + b.count,
+                a.mean + gap * share,
+                a.min.min(b.min),
+                a.max.max(b.max),
+            );
         }
         a.missing = missing;
     }
@@ -109,7 +135,10 @@ impl Job for Stats {
 #[inline(always)]
 fn moments_of<S: Simd>(simd: S, values: &[f64]) -> Moments {
     let Some(&pivot) = values.iter().find(|value| value.is_finite()) else {
-        return Moments { missing: values.len() as u64, ..NONE };
+        return Moments {
+            missing: values.len() as u64,
+            ..NONE
+        };
     };
     let (centre, zero) = (f64x8::splat(simd, pivot), f64x8::splat(simd, 0.0));
     let (mut min, mut max, mut sum, mut squares, mut missing) = (centre, centre, zero, zero, zero);
@@ -121,9 +150,15 @@ fn moments_of<S: Simd>(simd: S, values: &[f64]) -> Moments {
         |vector| {
             let is_present = vector.is_finite();
             let vector = is_present.select(vector, centre);
-            (min, max, missing) =
-                (min.min(vector), max.max(vector), is_present.select(missing, missing + 1.0));
-            (sum, squares) = (sum + (vector - centre), squares + (vector - centre) * (vector - centre));
+            (min, max, missing) = (
+                min.min(vector),
+                max.max(vector),
+                is_present.select(missing, missing + 1.0),
+            );
+            (sum, squares) = (
+                sum + (vector - centre),
+                squares + (vector - centre) * (vector - centre),
+            );
         },
     );
     let (missing, sum) = (total(missing) as u64, total(sum));
@@ -131,5 +166,12 @@ fn moments_of<S: Simd>(simd: S, values: &[f64]) -> Moments {
     let shift = sum / count as f64;
     let squares = total(squares) - sum * shift;
     let squares = if squares < 0.0 { 0.0 } else { squares };
-    Moments { count, missing, min: min.reduce_min(), max: max.reduce_max(), mean: pivot + shift, squares }
+    Moments {
+        count,
+        missing,
+        min: min.reduce_min(),
+        max: max.reduce_max(),
+        mean: pivot + shift,
+        squares,
+    }
 }

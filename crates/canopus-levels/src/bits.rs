@@ -40,7 +40,8 @@ impl BitWriter {
     }
 
     pub(crate) fn finish(mut self) -> Vec<u8> {
-        self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..self.count.div_ceil(8) as usize]);
+        self.bytes
+            .extend_from_slice(&self.pending.to_le_bytes()[..self.count.div_ceil(8) as usize]);
         self.bytes
     }
 }
@@ -92,7 +93,10 @@ impl<'a> BitReader<'a> {
 
     /// The bytes after those that were read.
     pub(crate) fn finish(self) -> Result<&'a [u8]> {
-        expect(self.position <= self.bytes.len() * 8, "a stream of bits ends early")?;
+        expect(
+            self.position <= self.bytes.len() * 8,
+            "a stream of bits ends early",
+        )?;
         Ok(&self.bytes[self.position.div_ceil(8)..])
     }
 }

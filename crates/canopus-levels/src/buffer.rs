@@ -28,13 +28,19 @@ impl<T: Pod> Buffer<T> {
     pub(crate) fn new(len: usize) -> Self {
         let needed = (len * size_of::<T>()).div_ceil(8) + LINE_WORDS;
         let spare = SPARE.with_borrow_mut(|spare| {
-            let fitting =
-                spare.iter().rposition(|words| (needed..=needed + needed / 2).contains(&words.len()));
+            let fitting = spare
+                .iter()
+                .rposition(|words| (needed..=needed + needed / 2).contains(&words.len()));
             fitting.map(|index| spare.remove(index))
         });
         let words = spare.unwrap_or_else(|| vec![0; needed]);
         let first_word = words.as_ptr().align_offset(8 * LINE_WORDS).min(LINE_WORDS);
-        Self { words, first_word, len, element: PhantomData }
+        Self {
+            words,
+            first_word,
+            len,
+            element: PhantomData,
+        }
     }
 
     pub(crate) fn copy_of(values: &[T]) -> Self {

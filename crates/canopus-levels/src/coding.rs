@@ -35,8 +35,14 @@ impl FromStr for Codec {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = [Self::Native, Self::Zfp].into_iter().find(|codec| codec.name() == name);
-        found.ok_or_else(|| Error::usage(format!("unknown codec \"{name}\": the codecs are native and zfp")))
+        let found = [Self::Native, Self::Zfp]
+            .into_iter()
+            .find(|codec| codec.name() == name);
+        found.ok_or_else(|| {
+            Error::usage(format!(
+                "unknown codec \"{name}\": the codecs are native and zfp"
+            ))
+        })
     }
 }
 
@@ -54,12 +60,19 @@ pub struct Bounds {
 impl Bounds {
     /// Bounds in the field's own units.
     pub fn absolute(bounds: &[f64]) -> Self {
-        Self { values: bounds.to_vec(), relative: false, lossless: false }
+        Self {
+            values: bounds.to_vec(),
+            relative: false,
+            lossless: false,
+        }
     }
 
     /// Bounds as fractions of each step's range, without missing values.
     pub fn relative(bounds: &[f64]) -> Self {
-        Self { relative: true, ..Self::absolute(bounds) }
+        Self {
+            relative: true,
+            ..Self::absolute(bounds)
+        }
     }
 
     /// One layer, of the exact bits.
@@ -76,8 +89,15 @@ impl Bounds {
 
     /// The bounds of the options `abs`, `rel` and `lossless`, as commands and pipeline files give them.
     pub fn from_options(absolute: &[f64], relative: &[f64], lossless: bool) -> Result<Self> {
-        require!(absolute.is_empty() || relative.is_empty(), "give abs or rel, not both");
-        let bounds = Self { values: [absolute, relative].concat(), relative: !relative.is_empty(), lossless };
+        require!(
+            absolute.is_empty() || relative.is_empty(),
+            "give abs or rel, not both"
+        );
+        let bounds = Self {
+            values: [absolute, relative].concat(),
+            relative: !relative.is_empty(),
+            lossless,
+        };
         bounds.check().map(|()| bounds)
     }
 
@@ -86,7 +106,10 @@ impl Bounds {
         let (name, values) = (if self.relative { "rel" } else { "abs" }, &self.values);
         let layers = values.len() + usize::from(self.lossless);
         require!(layers > 0, "a bound is required: give abs, rel or lossless");
-        require!(layers <= MAX_LAYERS, "{name}: {layers} layers are more than the limit of {MAX_LAYERS}");
+        require!(
+            layers <= MAX_LAYERS,
+            "{name}: {layers} layers are more than the limit of {MAX_LAYERS}"
+        );
         require!(
             values.iter().all(|e| e.is_finite() && *e > 0.0),
             "{name}: bounds must be positive numbers, not {values:?}"
@@ -110,8 +133,12 @@ impl Bounds {
             range if range.is_finite() => (bound * range).min(f64::MAX),
             _ => (bound * high - bound * low).min(f64::MAX),
         };
-        let mut layers: Vec<_> =
-            self.values.iter().map(absolute).chain(self.lossless.then_some(0.0)).collect();
+        let mut layers: Vec<_> = self
+            .values
+            .iter()
+            .map(absolute)
+            .chain(self.lossless.then_some(0.0))
+            .collect();
         // A constant field has one layer, the exact one.
         layers.dedup();
         layers
@@ -137,19 +164,30 @@ pub struct Coding {
 impl Coding {
     /// A coding with the native codec and no fill value.
     pub fn new(dtype: DType, levels: usize, layers: &[Precision]) -> Self {
-        Self { dtype, fills: Vec::new(), codec: Codec::Native, levels, layers: layers.to_vec() }
+        Self {
+            dtype,
+            fills: Vec::new(),
+            codec: Codec::Native,
+            levels,
+            layers: layers.to_vec(),
+        }
     }
 
     /// Fails unless the levels and layers are within their limits and in order.
     pub fn check(&self) -> Result<()> {
         let layers = &self.layers;
-        require!(self.levels <= MAX_LEVELS, "levels must be at most {MAX_LEVELS}, not {}", self.levels);
+        require!(
+            self.levels <= MAX_LEVELS,
+            "levels must be at most {MAX_LEVELS}, not {}",
+            self.levels
+        );
         require!(
             (1..=MAX_LAYERS).contains(&layers.len()),
             "there must be 1 to {MAX_LAYERS} layers, not {}",
             layers.len()
         );
-        let ordered = layers.iter().all(|e| e.is_finite() && *e >= 0.0) && layers.is_sorted_by(|a, b| a > b);
+        let ordered =
+            layers.iter().all(|e| e.is_finite() && *e >= 0.0) && layers.is_sorted_by(|a, b| a > b);
         require!(ordered, "the layers' bounds must decrease, not {layers:?}");
         Ok(())
     }

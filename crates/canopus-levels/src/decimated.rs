@@ -49,7 +49,10 @@ pub struct CodedTile {
 impl CodedTile {
     /// A tile without values.
     pub fn empty(region: Region, coding: &Coding) -> Self {
-        Self { region, segments: vec![vec![Vec::new(); coding.layers.len()]; coding.levels + 1] }
+        Self {
+            region,
+            segments: vec![vec![Vec::new(); coding.layers.len()]; coding.levels + 1],
+        }
     }
 }
 
@@ -57,11 +60,31 @@ impl Decimated {
     /// Takes apart `tile`, whose values lie on `geometry`.
     pub fn new(tile: &Array, geometry: &Geometry, coding: &Coding) -> Result<Self> {
         coding.check()?;
-        require!(tile.dtype() == coding.dtype, "the tile holds {}, not {}", tile.dtype(), coding.dtype);
+        require!(
+            tile.dtype() == coding.dtype,
+            "the tile holds {}, not {}",
+            tile.dtype(),
+            coding.dtype
+        );
         match coding.dtype {
-            DType::F32 => Self::of(tile.values().unwrap_or_default(), geometry, coding, Parts::F32),
-            DType::F64 => Self::of(tile.values().unwrap_or_default(), geometry, coding, Parts::F64),
-            dtype => Self::of(&i64::from_bytes(tile.bytes(), dtype), geometry, coding, Parts::Integer),
+            DType::F32 => Self::of(
+                tile.values().unwrap_or_default(),
+                geometry,
+                coding,
+                Parts::F32,
+            ),
+            DType::F64 => Self::of(
+                tile.values().unwrap_or_default(),
+                geometry,
+                coding,
+                Parts::F64,
+            ),
+            dtype => Self::of(
+                &i64::from_bytes(tile.bytes(), dtype),
+                geometry,
+                coding,
+                Parts::Integer,
+            ),
         }
     }
 
@@ -84,8 +107,14 @@ impl Decimated {
                 );
                 let domain = T::domain(coding);
                 let order = axis_order(values, region.shape(), |value| domain.is_missing(value));
-                let packed = order.iter().rev().fold(0, |packed, &axis| packed << 2 | axis as u8);
-                (Hierarchy::Grid(GridChain::new(*region, coding.levels, &order)), vec![packed])
+                let packed = order
+                    .iter()
+                    .rev()
+                    .fold(0, |packed, &axis| packed << 2 | axis as u8);
+                (
+                    Hierarchy::Grid(GridChain::new(*region, coding.levels, &order)),
+                    vec![packed],
+                )
             }
             Geometry::Mesh(chain) => {
                 let count = chain.numbers(0).len();
@@ -101,13 +130,19 @@ impl Decimated {
         let mut rest: Option<Buffer<T>> = None;
         for (number, pass) in hierarchy.passes().iter().enumerate().rev() {
             let all = rest.as_deref().unwrap_or(values);
-            let (mut known, mut new) = (Buffer::new(all.len() - pass.len()), Buffer::new(pass.len()));
+            let (mut known, mut new) =
+                (Buffer::new(all.len() - pass.len()), Buffer::new(pass.len()));
             hierarchy.split(number, all, &mut known, &mut new);
             parts.push(new);
             rest = Some(known);
         }
         parts.reverse();
-        Ok(Self { coding: coding.clone(), hierarchy, preamble, parts: wrap(parts) })
+        Ok(Self {
+            coding: coding.clone(),
+            hierarchy,
+            preamble,
+            parts: wrap(parts),
+        })
     }
 
     /// The tile's values at `level`, where 0 is full resolution.
@@ -157,17 +192,36 @@ pub fn decode<'a>(
     let mut first = Cursor(segment(top, 0));
     let hierarchy = match geometry {
         Geometry::Grid(region) => {
-            expect((1..=MAX_TILE_VALUES).contains(&region.len()), "a tile's size")?;
+            expect(
+                (1..=MAX_TILE_VALUES).contains(&region.len()),
+                "a tile's size",
+            )?;
             let packed = first.byte()?;
-            let order: Vec<usize> =
-                (0..region.axes()).map(|place| usize::from(packed >> (2 * place) & 3)).collect();
-            expect((0..region.axes()).all(|axis| order.contains(&axis)), "the order of axes")?;
+            let order: Vec<usize> = (0..region.axes())
+                .map(|place| usize::from(packed >> (2 * place) & 3))
+                .collect();
+            expect(
+                (0..region.axes()).all(|axis| order.contains(&axis)),
+                "the order of axes",
+            )?;
             Hierarchy::Grid(GridChain::new(*region, coding.levels, &order))
         }
         Geometry::Mesh(chain) => Hierarchy::Mesh(chain.clone()),
     };
-    expect(hierarchy.passes().first().is_some_and(|pass| pass.level == top), "a tile's coarsest level")?;
-    let segment = |level, layer| if (level, layer) == (top, 0) { first.0 } else { segment(level, layer) };
+    expect(
+        hierarchy
+            .passes()
+            .first()
+            .is_some_and(|pass| pass.level == top),
+        "a tile's coarsest level",
+    )?;
+    let segment = |level, layer| {
+        if (level, layer) == (top, 0) {
+            first.0
+        } else {
+            segment(level, layer)
+        }
+    };
     match coding.dtype {
         DType::F32 => codec::decode::<f32>(&hierarchy, coding, level, layers, &segment),
         DType::F64 => codec::decode::<f64>(&hierarchy, coding, level, layers, &segment),

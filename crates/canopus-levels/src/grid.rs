@@ -14,9 +14,16 @@ pub const MAX_TILE_VALUES: usize = 1 << 18;
 pub fn tile_shape(shape: &[usize]) -> Vec<usize> {
     let mut tile = vec![1; shape.len()];
     loop {
-        let values = |tile: &[usize]| tile.iter().zip(shape).map(|(&a, &b)| a.min(b)).product::<usize>();
-        let growing =
-            (0..shape.len()).rev().filter(|&axis| tile[axis] < shape[axis]).min_by_key(|&axis| tile[axis]);
+        let values = |tile: &[usize]| {
+            tile.iter()
+                .zip(shape)
+                .map(|(&a, &b)| a.min(b))
+                .product::<usize>()
+        };
+        let growing = (0..shape.len())
+            .rev()
+            .filter(|&axis| tile[axis] < shape[axis])
+            .min_by_key(|&axis| tile[axis]);
         let Some(axis) = growing else { return tile };
         tile[axis] *= 2;
         if values(&tile) > MAX_TILE_VALUES {
@@ -49,7 +56,9 @@ pub(crate) struct GridChain {
 impl GridChain {
     /// Within a level, axes are halved in `order` and refined in its reverse.
     pub(crate) fn new(region: Region, levels: usize, order: &[usize]) -> Self {
-        let top = (0..=levels).rfind(|&level| !level_region(&region, level).is_empty()).unwrap_or(0);
+        let top = (0..=levels)
+            .rfind(|&level| !level_region(&region, level).is_empty())
+            .unwrap_or(0);
         let (mut passes, mut splits) = (Vec::new(), Vec::new());
         let (mut current, mut height) = (region, 0);
         while current.len() > 1 {
@@ -63,20 +72,47 @@ impl GridChain {
                 current = current.with_range(axis, kept.clone());
                 let new = all.len() - kept.len();
                 if new > 0 {
-                    let shape =
-                        current.with_range(axis, 0..new).shape().iter().copied().filter(|&n| n > 1).collect();
-                    passes.push(Pass { level: height.min(top), height, shape });
+                    let shape = current
+                        .with_range(axis, 0..new)
+                        .shape()
+                        .iter()
+                        .copied()
+                        .filter(|&n| n > 1)
+                        .collect();
+                    passes.push(Pass {
+                        level: height.min(top),
+                        height,
+                        shape,
+                    });
                     let inner = current.shape()[axis + 1..].iter().product();
-                    splits.push(Split { inner, known: kept.len(), new, shift: all.start % 2 });
+                    splits.push(Split {
+                        inner,
+                        known: kept.len(),
+                        new,
+                        shift: all.start % 2,
+                    });
                 }
             }
             height += 1;
         }
-        passes.push(Pass { level: top, height, shape: Vec::new() });
-        splits.push(Split { inner: 1, known: 0, new: 1, shift: 1 });
+        passes.push(Pass {
+            level: top,
+            height,
+            shape: Vec::new(),
+        });
+        splits.push(Split {
+            inner: 1,
+            known: 0,
+            new: 1,
+            shift: 1,
+        });
         passes.reverse();
         splits.reverse();
-        Self { region, passes, splits }
+        Self {
+            region,
+            passes,
+            splits,
+        }
     }
 }
 
@@ -92,17 +128,29 @@ pub(crate) fn axis_order<T: Sample>(
         let (length, stride) = (shape[axis], shape[axis + 1..].iter().product::<usize>());
         let reach = if length >= 7 { 3 } else { 1 };
         let errors = sample_of(values.len(), SAMPLES).filter_map(|at| {
-            (reach..length.saturating_sub(reach)).contains(&(at / stride % length)).then_some(())?;
-            let taps =
-                [at - reach * stride, at - stride, at, at + stride, at + reach * stride].map(|i| values[i]);
+            (reach..length.saturating_sub(reach))
+                .contains(&(at / stride % length))
+                .then_some(())?;
+            let taps = [
+                at - reach * stride,
+                at - stride,
+                at,
+                at + stride,
+                at + reach * stride,
+            ]
+            .map(|i| values[i]);
             let [a, b, x, c, d] = taps.map(|value| value.real().wide());
             let error = (x - (9.0 * (b + c) - a - d) / 16.0).abs().sqrt();
             (error.is_finite() && !taps.into_iter().any(&is_missing)).then_some(error)
         });
-        let (sum, count) = errors.fold((0.0, 0.0), |(sum, count), error| (sum + error, count + 1.0));
+        let (sum, count) =
+            errors.fold((0.0, 0.0), |(sum, count), error| (sum + error, count + 1.0));
         if count > 0.0 { sum / count } else { f64::MAX }
     };
-    let mut axes: Vec<_> = (0..shape.len()).rev().map(|axis| (roughness(axis), axis)).collect();
+    let mut axes: Vec<_> = (0..shape.len())
+        .rev()
+        .map(|axis| (roughness(axis), axis))
+        .collect();
     axes.sort_by(|a, b| a.0.total_cmp(&b.0));
     axes.into_iter().map(|(_, axis)| axis).collect()
 }
@@ -111,7 +159,9 @@ pub(crate) fn axis_order<T: Sample>(
 pub(crate) fn sample_of(len: usize, most: usize) -> impl Iterator<Item = usize> {
     (0..len.min(most)).map(move |number| match len <= most {
         true => number,
-        false => ((u64::from((number as u32).wrapping_mul(0x9e37_79b9)) * len as u64) >> 32) as usize,
+        false => {
+            ((u64::from((number as u32).wrapping_mul(0x9e37_79b9)) * len as u64) >> 32) as usize
+        }
     })
 }
 
@@ -154,7 +204,12 @@ impl Split {
         zones
     }
 
-    pub(crate) fn predict<T: Sample>(&self, known: &[T], linear: &mut [T::Real], bend: &mut [T::Real]) {
+    pub(crate) fn predict<T: Sample>(
+        &self,
+        known: &[T],
+        linear: &mut [T::Real],
+        bend: &mut [T::Real],
+    ) {
         if self.known == 0 {
             (linear[0], bend[0]) = (Real::of(0.0), Real::of(0.0));
             return;
@@ -184,7 +239,11 @@ impl Split {
     }
 
     pub(crate) fn split<T: Sample>(&self, all: &[T], known: &mut [T], new: &mut [T]) {
-        let (even, odd) = if self.shift == 0 { (known, new) } else { (new, known) };
+        let (even, odd) = if self.shift == 0 {
+            (known, new)
+        } else {
+            (new, known)
+        };
         let (inner, slab) = (self.inner, self.slab(all.len()));
         let (evens, odds) = (slab.div_ceil(2) * inner, slab / 2 * inner);
         vectorized!(_ => for (number, all) in all.chunks_exact(slab * inner).enumerate() {
@@ -204,7 +263,11 @@ impl Split {
     }
 
     pub(crate) fn join<T: Sample>(&self, known: &[T], new: &[T], all: &mut [T]) {
-        let (even, odd) = if self.shift == 0 { (known, new) } else { (new, known) };
+        let (even, odd) = if self.shift == 0 {
+            (known, new)
+        } else {
+            (new, known)
+        };
         let (inner, slab) = (self.inner, self.slab(all.len()));
         let (evens, odds) = (slab.div_ceil(2) * inner, slab / 2 * inner);
         vectorized!(_ => for (number, all) in all.chunks_exact_mut(slab * inner).enumerate() {
@@ -225,14 +288,21 @@ impl Split {
 
     /// How many slices alternate without a break: all of them, if each slab has an even number.
     fn slab(&self, values: usize) -> usize {
-        if self.known == self.new { values / self.inner } else { self.known + self.new }
+        if self.known == self.new {
+            values / self.inner
+        } else {
+            self.known + self.new
+        }
     }
 }
 
 #[inline(always)]
 fn interpolate<T: Sample>([a, b, c, p, q]: [T; 5], weight: T::Real) -> (T::Real, T::Real) {
     let (b, half) = (b.real(), T::Real::of(0.5));
-    (b + (c.real() - b) * half, weight * ((b - a.real()) + (p.real() - q.real())))
+    (
+        b + (c.real() - b) * half,
+        weight * ((b - a.real()) + (p.real() - q.real())),
+    )
 }
 
 #[inline(always)]
@@ -263,7 +333,13 @@ mod tests {
         let cubic = |x: f64| x * x * x - 7.0 * x;
         let known: Vec<f64> = (0..8).map(|i| cubic(f64::from(2 * i))).collect();
         let (mut linear, mut bend) = ([0.0; 8], [0.0; 8]);
-        Split { inner: 1, known: 8, new: 8, shift: 0 }.predict(&known, &mut linear, &mut bend);
+        Split {
+            inner: 1,
+            known: 8,
+            new: 8,
+            shift: 0,
+        }
+        .predict(&known, &mut linear, &mut bend);
         for i in 1..6 {
             assert_eq!(linear[i] + bend[i], cubic((2 * i + 1) as f64));
         }

@@ -53,19 +53,29 @@ pub(crate) struct Domain<T> {
 impl<T: Sample> Domain<T> {
     fn new(fills: Vec<T>, least: T, most: T) -> Self {
         let fill = |index: usize| fills.get(index).or(fills.first()).copied().unwrap_or(least);
-        Self { fills: std::array::from_fn(fill), has_fills: !fills.is_empty(), least, most }
+        Self {
+            fills: std::array::from_fn(fill),
+            has_fills: !fills.is_empty(),
+            least,
+            most,
+        }
     }
 
     #[inline(always)]
     pub(crate) fn is_missing(&self, value: T) -> bool {
         !value.is_number()
-            | (self.has_fills & self.fills.iter().fold(false, |any, &fill| any | (fill == value)))
+            | (self.has_fills
+                & self
+                    .fills
+                    .iter()
+                    .fold(false, |any, &fill| any | (fill == value)))
     }
 
     /// Whether `stand_in` may be returned for `value`.
     pub(crate) fn accepts(&self, value: T, stand_in: T, bound: f64) -> bool {
         // A `u64` above `i64::MAX` looks negative, so it is outside the domain and is kept exactly.
-        let comparable = value >= self.least && !self.is_missing(value) && !self.is_missing(stand_in);
+        let comparable =
+            value >= self.least && !self.is_missing(value) && !self.is_missing(stand_in);
         comparable && value.is_within(stand_in, bound)
     }
 }
@@ -177,7 +187,9 @@ impl Sample for i64 {
     }
 
     fn put_raw(values: &[Self], dtype: DType, out: &mut Vec<u8>) {
-        values.iter().for_each(|value| out.extend_from_slice(&value.to_le_bytes()[..dtype.size()]));
+        values
+            .iter()
+            .for_each(|value| out.extend_from_slice(&value.to_le_bytes()[..dtype.size()]));
     }
 
     fn from_bytes(bytes: &[u8], dtype: DType) -> Buffer<Self> {

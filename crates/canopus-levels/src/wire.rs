@@ -68,7 +68,11 @@ pub fn malformed(what: &str) -> Error {
 
 /// Fails as [`malformed`] unless `condition` holds.
 pub fn expect(condition: bool, what: &str) -> Result<()> {
-    if condition { Ok(()) } else { Err(malformed(what)) }
+    if condition {
+        Ok(())
+    } else {
+        Err(malformed(what))
+    }
 }
 
 /// What is left of a byte stream.
@@ -77,7 +81,9 @@ pub struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
     pub fn bytes(&mut self, count: usize) -> Result<&'a [u8]> {
-        self.0.split_off(..count).ok_or_else(|| malformed("it ends early"))
+        self.0
+            .split_off(..count)
+            .ok_or_else(|| malformed("it ends early"))
     }
 
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {

@@ -93,11 +93,17 @@ impl Builder {
     #[doc(hidden)]
     pub fn inspect(&self, path: &Path) -> Result<Needs> {
         let (plan, mut needs) = (
-            Plan::parse(&file::read_text(path)?, &path.display().to_string(), &self.kinds)?,
+            Plan::parse(
+                &file::read_text(path)?,
+                &path.display().to_string(),
+                &self.kinds,
+            )?,
             Needs::default(),
         );
         for job in &plan.jobs {
-            needs.fields.extend(job.spec.lent_fields().map(String::from));
+            needs
+                .fields
+                .extend(job.spec.lent_fields().map(String::from));
             needs.meshes |= matches!(job.work, Work::Refactor(_) | Work::Blobs(_));
             if let Work::Refactor(work) = &job.work {
                 needs.stores.push(work.store.clone());
@@ -117,7 +123,10 @@ impl Builder {
 
 pub(crate) fn require_alike(comm: &dyn Communicator, ours: String, what: &str) -> Result<()> {
     let agreed = comm.all_reduce(Ok((comm.rank(), ours)), |(rank, a), (other, b)| {
-        require!(a == b, "ranks {rank} and {other} disagree on {what}: {a:?} or {b:?}");
+        require!(
+            a == b,
+            "ranks {rank} and {other} disagree on {what}: {a:?} or {b:?}"
+        );
         Ok((rank, a))
     });
     agreed.map(drop)

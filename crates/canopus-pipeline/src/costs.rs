@@ -53,7 +53,11 @@ impl Costs {
 
 impl fmt::Display for Costs {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self.jobs.iter().map(|job| job.name.chars().count()).fold("waiting".len(), usize::max);
+        let width = self
+            .jobs
+            .iter()
+            .map(|job| job.name.chars().count())
+            .fold("waiting".len(), usize::max);
         for job in &self.jobs {
             writeln!(
                 formatter,
@@ -61,7 +65,15 @@ impl fmt::Display for Costs {
                 job.name, job.seconds, job.runs, self.steps
             )?;
         }
-        write!(formatter, "  {:width$} {:9.3} s", "waiting", self.waiting_seconds)?;
-        if self.dropped > 0 { write!(formatter, ", and {} steps were dropped", self.dropped) } else { Ok(()) }
+        write!(
+            formatter,
+            "  {:width$} {:9.3} s",
+            "waiting", self.waiting_seconds
+        )?;
+        if self.dropped > 0 {
+            write!(formatter, ", and {} steps were dropped", self.dropped)
+        } else {
+            Ok(())
+        }
     }
 }

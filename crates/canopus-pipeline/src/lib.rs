@@ -32,6 +32,6 @@ pub use file::Options;
 pub use outcome::Outcome;
 pub use pipeline::Pipeline;
 pub use smart_core::{
-    Attributes, CombinationMap, DType, Element, Error, ErrorKind, Field, Flow, Job, Key, Piece, Record,
-    Records, Reducer, Result, Run, Vertices, comm,
+    Attributes, CombinationMap, DType, Element, Error, ErrorKind, Field, Flow, Job, Key, Piece,
+    Record, Records, Reducer, Result, Run, Vertices, comm,
 };

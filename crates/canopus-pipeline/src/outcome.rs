@@ -52,10 +52,12 @@ impl Outcome {
 }
 
 fn at<'v>(value: &'v Value, path: &str) -> Option<&'v Value> {
-    path.split(['.', '[', ']']).filter(|key| !key.is_empty()).try_fold(value, |value, key| match value {
-        Value::Array(items) => items.get(key.parse::<usize>().ok()?),
-        _ => value.get(key),
-    })
+    path.split(['.', '[', ']'])
+        .filter(|key| !key.is_empty())
+        .try_fold(value, |value, key| match value {
+            Value::Array(items) => items.get(key.parse::<usize>().ok()?),
+            _ => value.get(key),
+        })
 }
 
 pub(crate) fn number_at(value: &Value, path: &str) -> Option<f64> {

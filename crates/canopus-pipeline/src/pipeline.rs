@@ -56,9 +56,16 @@ impl Pipeline {
         Builder::default()
     }
 
-    pub(crate) fn start(plan: Plan, comm: Box<dyn Communicator>, skips_absent: bool) -> Result<Self> {
-        let (specs, settings, buffer): (Vec<_>, _, _) =
-            (plan.jobs.iter().map(|job| job.spec.clone()).collect(), plan.settings.clone(), plan.buffer);
+    pub(crate) fn start(
+        plan: Plan,
+        comm: Box<dyn Communicator>,
+        skips_absent: bool,
+    ) -> Result<Self> {
+        let (specs, settings, buffer): (Vec<_>, _, _) = (
+            plan.jobs.iter().map(|job| job.spec.clone()).collect(),
+            plan.settings.clone(),
+            plan.buffer,
+        );
         if buffer.is_some() {
             comm.agree(comm.check_concurrent())?;
         }
@@ -67,18 +74,25 @@ impl Pipeline {
             kind: spec.kind.clone(),
             ..JobCost::default()
         });
-        let costs = Costs { jobs: jobs.collect(), ..Costs::default() };
+        let costs = Costs {
+            jobs: jobs.collect(),
+            ..Costs::default()
+        };
         let mut engine = Engine::open(plan, &*comm)?;
         let run_file = engine.run_file();
         let mode = match buffer {
             None => Mode::TimeSharing(Box::new(engine)),
             Some((cells, when_full)) => {
                 let consume = move |stamp, fields: Option<&[Field]>| Ok(engine.step(stamp, fields));
-                Mode::SpaceSharing(SpaceSharing::start(&*comm, &settings, cells, when_full, consume)?)
+                Mode::SpaceSharing(SpaceSharing::start(
+                    &*comm, &settings, cells, when_full, consume,
+                )?)
             }
         };
-        let (latest, remembered) =
-            (vec![None; specs.len()], REMEMBERED_STEPS + buffer.map_or(0, |(cells, _)| cells));
+        let (latest, remembered) = (
+            vec![None; specs.len()],
+            REMEMBERED_STEPS + buffer.map_or(0, |(cells, _)| cells),
+        );
         let (meshes, first, last_given, recent, failures) = Default::default();
         Ok(Self {
             comm,
@@ -130,12 +144,17 @@ impl Pipeline {
                 first: *pipeline.first.get_or_insert(step),
                 meshes: pipeline.meshes.clone(),
             };
-            let (wanted, began) = (fields.and_then(|fields| pipeline.wanted(step, fields)), Instant::now());
-            let agreed =
-                pipeline.comm.all_reduce(wanted.as_ref().map(|_| step).map_err(Error::clone), |a, b| {
+            let (wanted, began) = (
+                fields.and_then(|fields| pipeline.wanted(step, fields)),
+                Instant::now(),
+            );
+            let agreed = pipeline.comm.all_reduce(
+                wanted.as_ref().map(|_| step).map_err(Error::clone),
+                |a, b| {
                     require!(a == b, "ranks disagree on the step: {a} or {b}");
                     Ok(a)
-                });
+                },
+            );
             pipeline.costs.waiting_seconds += began.elapsed().as_secs_f64();
             let wanted = agreed.and(wanted).map_err(|error| error.within("step"))?;
             let finished = match &mut pipeline.mode {
@@ -150,7 +169,9 @@ impl Pipeline {
                 }
             };
             (pipeline.last_given, pipeline.costs.steps) = (Some(step), pipeline.costs.steps + 1);
-            finished.into_iter().for_each(|finished| pipeline.take_in(finished));
+            finished
+                .into_iter()
+                .for_each(|finished| pipeline.take_in(finished));
             pipeline.take_failure()
         })
     }
@@ -166,11 +187,18 @@ impl Pipeline {
     pub fn result(&mut self, job: &str, step: u64) -> Result<Option<Outcome>> {
         self.timed(|pipeline| {
             let job = pipeline.job_number(job)?;
-            require!(Some(step) <= pipeline.last_given, "step {step} has not been given to the pipeline");
+            require!(
+                Some(step) <= pipeline.last_given,
+                "step {step} has not been given to the pipeline"
+            );
             pipeline.wait_for(step);
             pipeline.take_failure()?;
-            let is_forgotten = pipeline.recent.len() == pipeline.remembered && step < pipeline.recent[0].step;
-            require!(!is_forgotten, "the results of step {step} are no longer held: read results.jsonl");
+            let is_forgotten =
+                pipeline.recent.len() == pipeline.remembered && step < pipeline.recent[0].step;
+            require!(
+                !is_forgotten,
+                "the results of step {step} are no longer held: read results.jsonl"
+            );
             Ok(pipeline
                 .recent
                 .iter()
@@ -185,7 +213,14 @@ impl Pipeline {
             pipeline.wait_for(u64::MAX);
             pipeline.take_failure()
         });
-        let Self { comm, mode, costs, run_file, recent, .. } = self;
+        let Self {
+            comm,
+            mode,
+            costs,
+            run_file,
+            recent,
+            ..
+        } = self;
         guarded(|| {
             let costs = comm.all_reduce(Ok(costs), |a, b| Ok(a.slowest(b)))?;
             // A run that never began leaves the earlier run's record as it is.
@@ -213,10 +248,14 @@ impl Pipeline {
     /// The fields that this step's jobs read. Others are not checked or copied.
     fn wanted<'a>(&self, step: u64, fields: &[Field<'a>]) -> Result<Vec<Field<'a>>> {
         if let Some(last) = self.last_given {
-            require!(step > last, "{step} cannot follow {last}: to go back, open the pipeline again");
+            require!(
+                step > last,
+                "{step} cannot follow {last}: to go back, open the pipeline again"
+            );
         }
         let due = || self.specs.iter().filter(|spec| spec.is_due(step));
-        for (spec, name) in due().flat_map(|spec| spec.lent_fields().map(move |name| (spec, name))) {
+        for (spec, name) in due().flat_map(|spec| spec.lent_fields().map(move |name| (spec, name)))
+        {
             let lent = || fields.iter().map(Field::name);
             let is_fine = self.skips_absent || lent().any(|lent| lent == name);
             require!(
@@ -228,21 +267,31 @@ impl Pipeline {
         }
         Ok(fields
             .iter()
-            .filter(|field| due().flat_map(Spec::lent_fields).any(|name| name == field.name()))
+            .filter(|field| {
+                due()
+                    .flat_map(Spec::lent_fields)
+                    .any(|name| name == field.name())
+            })
             .cloned()
             .collect())
     }
 
     fn job_number(&self, job: &str) -> Result<usize> {
         let names = || self.specs.iter().map(|spec| spec.name.as_str());
-        names()
-            .position(|name| name == job)
-            .ok_or_else(|| Error::usage(format!("there is no job \"{job}\"{}", nearest(job, names()))))
+        names().position(|name| name == job).ok_or_else(|| {
+            Error::usage(format!(
+                "there is no job \"{job}\"{}",
+                nearest(job, names())
+            ))
+        })
     }
 
     fn wait_for(&mut self, step: u64) {
         let began = Instant::now();
-        while self.recent.back().is_none_or(|finished| finished.step < step)
+        while self
+            .recent
+            .back()
+            .is_none_or(|finished| finished.step < step)
             && let Mode::SpaceSharing(buffer) = &mut self.mode
             && let Some(finished) = buffer.wait()
         {
@@ -257,7 +306,10 @@ impl Pipeline {
             Err(error) => return self.failures.push(error),
         };
         self.failures.extend(
-            finished.errors.drain(..).map(|error| error.within(format_args!("step {}", finished.step))),
+            finished
+                .errors
+                .drain(..)
+                .map(|error| error.within(format_args!("step {}", finished.step))),
         );
         for (job, cost) in self.costs.jobs.iter_mut().enumerate() {
             cost.seconds += finished.seconds[job];
@@ -275,7 +327,9 @@ impl Pipeline {
         match std::mem::take(&mut self.failures).as_slice() {
             [] => Ok(()),
             [only] => Err(only.clone()),
-            all => Err(all[0].clone().within(format_args!("the first of {} failures", all.len()))),
+            all => Err(all[0]
+                .clone()
+                .within(format_args!("the first of {} failures", all.len()))),
         }
     }
 }

@@ -57,8 +57,10 @@ impl Lent<'_> {
         let is_same = |dtype: &&DType| {
             dtype.name().as_bytes()[0] == described.kind() && dtype.size() == described.itemsize()
         };
-        let dtype =
-            DType::ALL.iter().find(is_same).filter(|_| described.is_native_byteorder() != Some(false));
+        let dtype = DType::ALL
+            .iter()
+            .find(is_same)
+            .filter(|_| described.is_native_byteorder() != Some(false));
         let dtype = dtype.ok_or_else(|| {
             Error::usage(format!(
                 "field \"{}\" holds {described}: fields hold float32, float64 or integers",
@@ -68,34 +70,57 @@ impl Lent<'_> {
         // SAFETY: NumPy's shape and strides stay within the array, which `self` keeps alive. As with
         // NumPy's own functions that release the lock, no other thread may change the array meanwhile.
         let piece = unsafe {
-            Piece::from_raw((*self.array.as_array_ptr()).fields.data.cast(), *dtype, self.array.shape())
+            Piece::from_raw(
+                (*self.array.as_array_ptr()).fields.data.cast(),
+                *dtype,
+                self.array.shape(),
+            )
         }
         .byte_strides(self.array.strides());
         let mut attributes = Attributes::default();
-        attributes.fills.extend(self.fill.as_ref().map(|fill| match *fill {
-            Fill::Integer(value) => Number::Integer(value),
-            Fill::Float(value) => Number::Float(value),
-        }));
-        attributes.notes.extend(self.units.clone().map(|units| ("units".into(), units)));
+        attributes
+            .fills
+            .extend(self.fill.as_ref().map(|fill| match *fill {
+                Fill::Integer(value) => Number::Integer(value),
+                Fill::Float(value) => Number::Float(value),
+            }));
+        attributes
+            .notes
+            .extend(self.units.clone().map(|units| ("units".into(), units)));
         (attributes.origin, attributes.spacing) = (self.origin.clone(), self.spacing.clone());
-        let piece =
-            if self.mesh.is_some() { piece } else { piece.ghosts(&self.low, &self.high).at(&self.offset) };
-        Ok(Borrowed { name: &self.name, shape: &self.shape, piece, attributes, mesh: self.mesh.as_deref() })
+        let piece = if self.mesh.is_some() {
+            piece
+        } else {
+            piece.ghosts(&self.low, &self.high).at(&self.offset)
+        };
+        Ok(Borrowed {
+            name: &self.name,
+            shape: &self.shape,
+            piece,
+            attributes,
+            mesh: self.mesh.as_deref(),
+        })
     }
 }
 
 /// The fields that `borrowed` make up. Neighbours of one name are pieces of one field.
-pub(crate) fn fields<'a>(borrowed: Result<Vec<Borrowed<'a>>>, meshes: &Meshes) -> Result<Vec<Field<'a>>> {
+pub(crate) fn fields<'a>(
+    borrowed: Result<Vec<Borrowed<'a>>>,
+    meshes: &Meshes,
+) -> Result<Vec<Field<'a>>> {
     let field = |pieces: &[Borrowed<'a>]| {
         let first = &pieces[0];
         let Some(mesh) = first.mesh else {
             return Ok(pieces
                 .iter()
-                .fold(Field::new(first.name, first.shape), |field, lent| field.piece(lent.piece.clone()))
+                .fold(Field::new(first.name, first.shape), |field, lent| {
+                    field.piece(lent.piece.clone())
+                })
                 .attributes(first.attributes.clone()));
         };
-        let (vertices, total) =
-            meshes.get(mesh).ok_or_else(|| Error::usage(format!("the mesh \"{mesh}\" was not lent")))?;
+        let (vertices, total) = meshes
+            .get(mesh)
+            .ok_or_else(|| Error::usage(format!("the mesh \"{mesh}\" was not lent")))?;
         Ok(Field::new(first.name, &[*total])
             .on_mesh(mesh)
             .piece(first.piece.clone().vertices(vertices))
@@ -129,7 +154,9 @@ pub(crate) fn communicator(handle: Option<i32>) -> Result<Box<dyn Communicator>>
         None => Ok(Box::new(OneProcess)),
         #[cfg(feature = "mpi")]
         // SAFETY: the handle comes from `py2f` of an mpi4py communicator that the caller holds.
-        Some(handle) => Ok(Box::new(unsafe { smart_core::comm::Mpi::from_handle(handle) }?)),
+        Some(handle) => Ok(Box::new(unsafe {
+            smart_core::comm::Mpi::from_handle(handle)
+        }?)),
         #[cfg(not(feature = "mpi"))]
         Some(_) => Err(Error::usage(
             "this package was built without MPI: install it with -C build-args=--features=mpi",

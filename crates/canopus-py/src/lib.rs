@@ -9,17 +9,36 @@ use std::sync::{Mutex, PoisonError};
 use pyo3::prelude::*;
 use smart_core::{Error, ErrorKind, guarded};
 
-pyo3::create_exception!(canopus, CanopusError, pyo3::exceptions::PyException, "Any failure of Canopus.");
-pyo3::create_exception!(canopus, UsageError, CanopusError, "A wrong call, option or pipeline file.");
-pyo3::create_exception!(canopus, DataError, CanopusError, "Stored data is damaged, or of a newer version.");
+pyo3::create_exception!(
+    canopus,
+    CanopusError,
+    pyo3::exceptions::PyException,
+    "Any failure of Canopus."
+);
+pyo3::create_exception!(
+    canopus,
+    UsageError,
+    CanopusError,
+    "A wrong call, option or pipeline file."
+);
+pyo3::create_exception!(
+    canopus,
+    DataError,
+    CanopusError,
+    "Stored data is damaged, or of a newer version."
+);
 
 /// Runs `work` without the interpreter's lock, and raises its error.
-fn detached<T: Send>(py: Python, work: impl FnOnce() -> smart_core::Result<T> + Send) -> PyResult<T> {
-    py.detach(|| guarded(work)).map_err(|error| match error.kind() {
-        ErrorKind::Usage => UsageError::new_err(error.to_string()),
-        ErrorKind::Data => DataError::new_err(error.to_string()),
-        _ => CanopusError::new_err(error.to_string()),
-    })
+fn detached<T: Send>(
+    py: Python,
+    work: impl FnOnce() -> smart_core::Result<T> + Send,
+) -> PyResult<T> {
+    py.detach(|| guarded(work))
+        .map_err(|error| match error.kind() {
+            ErrorKind::Usage => UsageError::new_err(error.to_string()),
+            ErrorKind::Data => DataError::new_err(error.to_string()),
+            _ => CanopusError::new_err(error.to_string()),
+        })
 }
 
 /// Something that Python's threads take turns at, until it is closed.
@@ -52,7 +71,14 @@ impl<T: Send> Open<T> {
         py: Python,
         work: impl FnOnce(T) -> smart_core::Result<R> + Send,
     ) -> PyResult<Option<R>> {
-        detached(py, || self.0.lock().unwrap_or_else(PoisonError::into_inner).take().map(work).transpose())
+        detached(py, || {
+            self.0
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .take()
+                .map(work)
+                .transpose()
+        })
     }
 }
 

@@ -19,7 +19,11 @@ impl Store {
     #[new]
     fn new(py: Python, path: PathBuf, threads: Option<usize>) -> PyResult<Self> {
         let store = detached(py, || canopus_store::Store::open(path))?;
-        Ok(Self(Open::new(threads.into_iter().fold(store, canopus_store::Store::with_threads))))
+        Ok(Self(Open::new(
+            threads
+                .into_iter()
+                .fold(store, canopus_store::Store::with_threads),
+        )))
     }
 
     fn refresh(&self, py: Python) -> PyResult<()> {
@@ -28,7 +32,11 @@ impl Store {
 
     fn fields(&self, py: Python) -> PyResult<Vec<(String, Vec<u64>)>> {
         self.0.with(py, |store| {
-            Ok(store.fields().into_iter().map(|(name, steps)| (name.into(), steps)).collect())
+            Ok(store
+                .fields()
+                .into_iter()
+                .map(|(name, steps)| (name.into(), steps))
+                .collect())
         })
     }
 
@@ -37,7 +45,9 @@ impl Store {
     }
 
     fn reader(&self, py: Python, field: &str, step: Option<u64>) -> PyResult<Reader> {
-        self.0.with(py, |store| Ok(Reader(Open::new(store.field(field, step)?.reader()))))
+        self.0.with(py, |store| {
+            Ok(Reader(Open::new(store.field(field, step)?.reader())))
+        })
     }
 }
 
@@ -52,15 +62,26 @@ impl Values {
         let (interface, dtype) = (PyDict::new(py), self.0.dtype());
         interface.set_item("version", 3)?;
         interface.set_item("shape", PyTuple::new(py, self.0.shape())?)?;
-        interface.set_item("typestr", format!("<{}{}", &dtype.name()[..1], dtype.size()))?;
-        interface.set_item("data", (self.0.bytes_mut().as_mut_ptr().expose_provenance(), false))?;
+        interface.set_item(
+            "typestr",
+            format!("<{}{}", &dtype.name()[..1], dtype.size()),
+        )?;
+        interface.set_item(
+            "data",
+            (self.0.bytes_mut().as_mut_ptr().expose_provenance(), false),
+        )?;
         Ok(interface)
     }
 }
 
 type Flat<'py, T> = Bound<'py, PyArray1<T>>;
 /// The values, their bound, the bytes read, and if asked for the points, the triangles and the vertex numbers.
-type Read<'py> = (Values, f64, u64, Option<(Flat<'py, f64>, Flat<'py, u32>, Flat<'py, u64>)>);
+type Read<'py> = (
+    Values,
+    f64,
+    u64,
+    Option<(Flat<'py, f64>, Flat<'py, u32>, Flat<'py, u64>)>,
+);
 
 #[pyclass(frozen, module = "canopus._canopus")]
 pub(crate) struct Reader(Open<canopus_store::Reader>);
@@ -90,16 +111,30 @@ impl Reader {
         area: Option<[[f64; 2]; 2]>,
         with_mesh: bool,
     ) -> PyResult<Read<'py>> {
-        let selection = tolerance.into_iter().fold(Selection::new().level(level), Selection::tolerance);
+        let selection = tolerance
+            .into_iter()
+            .fold(Selection::new().level(level), Selection::tolerance);
         let selection = ranges.into_iter().fold(selection, |selection, ranges| {
-            selection.region(&ranges.into_iter().map(|(start, end)| start..end).collect::<Vec<_>>())
+            selection.region(
+                &ranges
+                    .into_iter()
+                    .map(|(start, end)| start..end)
+                    .collect::<Vec<_>>(),
+            )
         });
         let selection = area.into_iter().fold(selection, |selection, [x, y]| {
-            selection.area(Extent { low: [x[0], y[0]], high: [x[1], y[1]] })
+            selection.area(Extent {
+                low: [x[0], y[0]],
+                high: [x[1], y[1]],
+            })
         });
-        let read = self
-            .0
-            .with(py, |reader| reader.read(&if with_mesh { selection.with_mesh() } else { selection }))?;
+        let read = self.0.with(py, |reader| {
+            reader.read(&if with_mesh {
+                selection.with_mesh()
+            } else {
+                selection
+            })
+        })?;
         let mesh = read.mesh.zip(read.vertices).map(|(mesh, vertices)| {
             (
                 mesh.points.into_flattened().into_pyarray(py),

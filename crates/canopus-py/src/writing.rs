@@ -12,7 +12,11 @@ use crate::lending::{self, Borrowed, Lent, Meshes, communicator, mesh_piece, pre
 use crate::{Open, detached};
 
 fn borrowed<'a>(lent: &'a Result<Vec<Lent>>) -> Result<Vec<Borrowed<'a>>> {
-    lent.as_ref().map_err(Error::clone)?.iter().map(Lent::borrowed).collect()
+    lent.as_ref()
+        .map_err(Error::clone)?
+        .iter()
+        .map(Lent::borrowed)
+        .collect()
 }
 
 #[pyclass(frozen, module = "canopus._canopus")]
@@ -30,11 +34,10 @@ impl Pipeline {
         threads: Option<usize>,
     ) -> PyResult<Self> {
         let pipeline = detached(py, || {
-            let builder = output
-                .into_iter()
-                .fold(canopus_pipeline::Pipeline::builder().overwrite(overwrite), |builder, output| {
-                    builder.output(output)
-                });
+            let builder = output.into_iter().fold(
+                canopus_pipeline::Pipeline::builder().overwrite(overwrite),
+                |builder, output| builder.output(output),
+            );
             threads
                 .into_iter()
                 .fold(builder, |builder, threads| builder.threads(threads))
@@ -59,7 +62,9 @@ impl Pipeline {
             pipeline.step_unless(
                 step,
                 time,
-                lending::fields(borrowed, meshes).as_deref().map_err(Error::clone),
+                lending::fields(borrowed, meshes)
+                    .as_deref()
+                    .map_err(Error::clone),
             )
         })
     }
@@ -79,7 +84,9 @@ impl Pipeline {
     }
 
     fn finish(&self, py: Python) -> PyResult<Option<String>> {
-        self.0.close(py, |(pipeline, _)| Ok(serde_json::json!(pipeline.finish()?).to_string()))
+        self.0.close(py, |(pipeline, _)| {
+            Ok(serde_json::json!(pipeline.finish()?).to_string())
+        })
     }
 }
 
@@ -118,10 +125,14 @@ impl Writer {
                 &options.relative,
                 options.lossless,
             )?);
-            (how.codec, how.levels) = (options.codec.parse()?, options.levels.unwrap_or(how.levels));
+            (how.codec, how.levels) =
+                (options.codec.parse()?, options.levels.unwrap_or(how.levels));
             how.check()?;
             let tier = |(path, size): &(PathBuf, Option<String>)| {
-                Ok(Tier::new(path, size.as_deref().map(parse_size).transpose()?))
+                Ok(Tier::new(
+                    path,
+                    size.as_deref().map(parse_size).transpose()?,
+                ))
             };
             let (tiers, comm, mut settings) = (
                 options.tiers.iter().map(tier).collect::<Result<Vec<_>>>()?,
@@ -145,10 +156,21 @@ impl Writer {
 
     fn mesh(&self, py: Python, name: String, prepare: &Bound<PyAny>) -> PyResult<()> {
         let piece = mesh_piece(prepare);
-        self.0.with(py, |Writing { scheduler, meshes, .. }| {
-            meshes.insert(name, Mesh::new(scheduler.communicator(), scheduler.communicator().agree(piece)?)?);
-            Ok(())
-        })
+        self.0.with(
+            py,
+            |Writing {
+                 scheduler, meshes, ..
+             }| {
+                meshes.insert(
+                    name,
+                    Mesh::new(
+                        scheduler.communicator(),
+                        scheduler.communicator().agree(piece)?,
+                    )?,
+                );
+                Ok(())
+            },
+        )
     }
 
     fn write(
@@ -160,28 +182,44 @@ impl Writer {
     ) -> PyResult<u64> {
         let lent = prepared(prepare);
         let borrowed = borrowed(&lent);
-        self.0.with(py, |Writing { scheduler, writer, how, meshes }| {
-            let known = meshes
-                .iter()
-                .map(|(name, mesh)| (name.clone(), (mesh.vertices().clone(), mesh.total_vertices())))
-                .collect();
-            let fields =
-                scheduler.share_all(&scheduler.communicator().agree(lending::fields(borrowed, &known))?)?;
-            let step = step.unwrap_or(writer.next_step());
-            writer.begin_step(step, time.unwrap_or(step as f64))?;
-            let write = |field| {
-                Ok(how
-                    .write_on(
-                        scheduler,
-                        field,
-                        smart_core::SharedField::mesh(field).map(|name| &meshes[name]),
-                        writer,
-                    )?
-                    .bytes)
-            };
-            let bytes = fields.iter().map(write).sum::<Result<u64>>()?;
-            writer.commit().map(|()| bytes)
-        })
+        self.0.with(
+            py,
+            |Writing {
+                 scheduler,
+                 writer,
+                 how,
+                 meshes,
+             }| {
+                let known = meshes
+                    .iter()
+                    .map(|(name, mesh)| {
+                        (
+                            name.clone(),
+                            (mesh.vertices().clone(), mesh.total_vertices()),
+                        )
+                    })
+                    .collect();
+                let fields = scheduler.share_all(
+                    &scheduler
+                        .communicator()
+                        .agree(lending::fields(borrowed, &known))?,
+                )?;
+                let step = step.unwrap_or(writer.next_step());
+                writer.begin_step(step, time.unwrap_or(step as f64))?;
+                let write = |field| {
+                    Ok(how
+                        .write_on(
+                            scheduler,
+                            field,
+                            smart_core::SharedField::mesh(field).map(|name| &meshes[name]),
+                            writer,
+                        )?
+                        .bytes)
+                };
+                let bytes = fields.iter().map(write).sum::<Result<u64>>()?;
+                writer.commit().map(|()| bytes)
+            },
+        )
     }
 
     fn close(&self, py: Python) -> PyResult<()> {

@@ -17,20 +17,33 @@ impl Cut {
     /// All of the array on `rank`.
     pub fn all_on(shape: &[usize], rank: usize) -> Self {
         let whole = Region::whole(shape).unwrap();
-        Self { whole, pieces: vec![(rank, whole)], seed: 0 }
+        Self {
+            whole,
+            pieces: vec![(rank, whole)],
+            seed: 0,
+        }
     }
 
     /// Random cuts along random axes. A rank may get several pieces, thin ones, empty ones or none.
     pub fn random(shape: &[usize], ranks: usize, seed: u64) -> Self {
-        let (mut random, mut cut) = (seeded(seed), Self { seed, ..Self::all_on(shape, 0) });
+        let (mut random, mut cut) = (
+            seeded(seed),
+            Self {
+                seed,
+                ..Self::all_on(shape, 0)
+            },
+        );
         for _ in 0..ranks + random.random_range(0..3) {
-            let (_, piece) = cut.pieces.swap_remove(random.random_range(0..cut.pieces.len()));
+            let (_, piece) = cut
+                .pieces
+                .swap_remove(random.random_range(0..cut.pieces.len()));
             let axis = random.random_range(0..shape.len());
             let range = piece.range(axis);
             let at = random.random_range(range.start..=range.end);
             let halves = [range.start..at, at..range.end];
-            cut.pieces
-                .extend(halves.map(|half| (random.random_range(0..ranks), piece.with_range(axis, half))));
+            cut.pieces.extend(
+                halves.map(|half| (random.random_range(0..ranks), piece.with_range(axis, half))),
+            );
         }
         cut
     }
@@ -45,12 +58,21 @@ impl Cut {
                     .collect::<Vec<usize>>()
             };
             let (low, high) = (widths(), widths());
-            let shape: Vec<usize> =
-                (0..region.axes()).map(|axis| low[axis] + region.shape()[axis] + high[axis]).collect();
-            let (is_column_major, spread) = (self.seed % 3 == 1, if self.seed % 5 == 2 { 3 } else { 1 });
-            let faster = |axis: usize| if is_column_major { &shape[..axis] } else { &shape[axis + 1..] };
-            let strides: Vec<usize> =
-                (0..shape.len()).map(|axis| spread * faster(axis).iter().product::<usize>()).collect();
+            let shape: Vec<usize> = (0..region.axes())
+                .map(|axis| low[axis] + region.shape()[axis] + high[axis])
+                .collect();
+            let (is_column_major, spread) =
+                (self.seed % 3 == 1, if self.seed % 5 == 2 { 3 } else { 1 });
+            let faster = |axis: usize| {
+                if is_column_major {
+                    &shape[..axis]
+                } else {
+                    &shape[axis + 1..]
+                }
+            };
+            let strides: Vec<usize> = (0..shape.len())
+                .map(|axis| spread * faster(axis).iter().product::<usize>())
+                .collect();
             let mut memory = vec![junk; spread * shape.iter().product::<usize>()];
             for (mut number, at) in self.whole.stretches(&region).flatten().enumerate() {
                 let mut place = 0;
@@ -60,11 +82,23 @@ impl Cut {
                 }
                 memory[place] = values[at];
             }
-            Block { memory, shape, strides, low, high, region }
+            Block {
+                memory,
+                shape,
+                strides,
+                low,
+                high,
+                region,
+            }
         };
         Lent {
             whole: self.whole,
-            blocks: self.pieces.iter().filter(|piece| piece.0 == rank).map(lay_out).collect(),
+            blocks: self
+                .pieces
+                .iter()
+                .filter(|piece| piece.0 == rank)
+                .map(lay_out)
+                .collect(),
         }
     }
 }
@@ -87,9 +121,15 @@ pub struct Lent<T> {
 impl<T: Element> Lent<T> {
     /// The memory as a field.
     pub fn field(&self, name: &str) -> Field<'_> {
-        self.blocks.iter().fold(Field::new(name, self.whole.shape()), |field, block| {
-            let piece = Piece::new(&block.memory, &block.shape).strides(&block.strides);
-            field.piece(piece.ghosts(&block.low, &block.high).at(block.region.start()))
-        })
+        self.blocks
+            .iter()
+            .fold(Field::new(name, self.whole.shape()), |field, block| {
+                let piece = Piece::new(&block.memory, &block.shape).strides(&block.strides);
+                field.piece(
+                    piece
+                        .ghosts(&block.low, &block.high)
+                        .at(block.region.start()),
+                )
+            })
     }
 }

@@ -28,8 +28,12 @@ pub fn output_within_limit(command: &mut Command) -> Output {
     let mut streams = [tempfile::tempfile().unwrap(), tempfile::tempfile().unwrap()];
     // Launchers that start together race to make one session folder, unless each has its own.
     let session = tempfile::tempdir().unwrap();
-    command.env("OMPI_MCA_orte_tmpdir_base", session.path()).stdin(std::process::Stdio::null());
-    command.stdout(streams[0].try_clone().unwrap()).stderr(streams[1].try_clone().unwrap());
+    command
+        .env("OMPI_MCA_orte_tmpdir_base", session.path())
+        .stdin(std::process::Stdio::null());
+    command
+        .stdout(streams[0].try_clone().unwrap())
+        .stderr(streams[1].try_clone().unwrap());
     let (mut child, began) = (command.spawn().expect("the command starts"), Instant::now());
     while child.try_wait().unwrap().is_none() && began.elapsed() < LIMIT {
         std::thread::sleep(Duration::from_millis(5));
@@ -37,16 +41,29 @@ pub fn output_within_limit(command: &mut Command) -> Output {
     let hung = child.try_wait().unwrap().is_none();
     if hung {
         // A launcher that is asked to end takes its ranks with it.
-        Command::new("kill").arg(child.id().to_string()).status().unwrap();
+        Command::new("kill")
+            .arg(child.id().to_string())
+            .status()
+            .unwrap();
     }
     let status = child.wait().unwrap();
     let [stdout, stderr] = streams.each_mut().map(|file| {
         let mut bytes = Vec::new();
-        file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+        file.rewind()
+            .and_then(|()| file.read_to_end(&mut bytes))
+            .unwrap();
         bytes
     });
-    assert!(!hung, "{command:?} hangs:\n{}", String::from_utf8_lossy(&stderr));
-    Output { status, stdout, stderr }
+    assert!(
+        !hung,
+        "{command:?} hangs:\n{}",
+        String::from_utf8_lossy(&stderr)
+    );
+    Output {
+        status,
+        stdout,
+        stderr,
+    }
 }
 
 /// Runs `test` on `ranks` threads, with an empty folder that they share.
@@ -64,7 +81,10 @@ pub fn on_mpi_ranks(ranks: &[usize], test: impl FnOnce(&Path)) {
         test(Path::new(&folder));
         return println!("a rank has passed");
     }
-    let name = std::thread::current().name().expect("a test's thread has its name").to_owned();
+    let name = std::thread::current()
+        .name()
+        .expect("a test's thread has its name")
+        .to_owned();
     for &ranks in ranks {
         let (folder, mut command) = (tempfile::tempdir().unwrap(), launcher(ranks));
         command
@@ -72,7 +92,9 @@ pub fn on_mpi_ranks(ranks: &[usize], test: impl FnOnce(&Path)) {
             .args([&name, "--exact", "--nocapture"])
             .env(FOLDER, folder.path());
         let output = output_within_limit(&mut command);
-        let passed = String::from_utf8_lossy(&output.stdout).matches("a rank has passed").count();
+        let passed = String::from_utf8_lossy(&output.stdout)
+            .matches("a rank has passed")
+            .count();
         assert!(
             output.status.success() && passed == ranks,
             "on {ranks} ranks:\n{}",

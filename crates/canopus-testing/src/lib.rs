@@ -21,7 +21,8 @@ pub fn seeded(seed: u64) -> SmallRng {
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len(), "the lengths differ");
     for (at, (&a, &b)) in found.iter().zip(expected).enumerate() {
-        let is_close = a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() <= tolerance * b.abs().max(1.0);
+        let is_close =
+            a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() <= tolerance * b.abs().max(1.0);
         assert!(is_close, "value {at} is {a}, not {b}");
     }
 }

@@ -35,7 +35,11 @@ pub struct Error {
 impl Error {
     /// An error of any kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), rank: None }
+        Self {
+            kind,
+            message: message.into(),
+            rank: None,
+        }
     }
 
     /// An error of kind [`ErrorKind::Usage`].
@@ -55,7 +59,10 @@ impl Error {
 
     /// The failure to `verb` the file or folder at `path`.
     pub fn io(verb: &str, path: &Path, cause: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {verb} {}: {cause}", path.display()))
+        Self::new(
+            ErrorKind::Io,
+            format!("cannot {verb} {}: {cause}", path.display()),
+        )
     }
 
     /// What kind of thing went wrong.

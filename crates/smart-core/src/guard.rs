@@ -14,9 +14,14 @@ pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let outcome = catch_unwind(AssertUnwindSafe(|| out_of_line(work)));
     control::replace(host);
     outcome.unwrap_or_else(|panic| {
-        let text =
-            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(Error::job(format!("panicked: {}", text.unwrap_or("no message"))))
+        let text = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        Err(Error::job(format!(
+            "panicked: {}",
+            text.unwrap_or("no message")
+        )))
     })
 }
 

@@ -108,7 +108,9 @@ pub trait Job: Send + Sync + Sized {
 
     /// Turns an object that is emitted into its output.
     fn convert(&self, _key: Key, _object: Self::Object) -> Result<Self::Output> {
-        Err(Error::job("the job emits objects, so it must define `convert`"))
+        Err(Error::job(
+            "the job emits objects, so it must define `convert`",
+        ))
     }
 
     /// How the runtime walks the records. Asked after [`set_up`](Self::set_up).

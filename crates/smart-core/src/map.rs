@@ -25,9 +25,16 @@ impl<T> Default for CombinationMap<T> {
 
 impl<T> CombinationMap<T> {
     pub(crate) fn new<J: Job<Object = T>>(job: &J) -> Result<Self> {
-        let Some(keys) = job.key_range() else { return Ok(Self::default()) };
-        require!(keys <= MAX_DENSE_KEYS, "a key range of {keys} is above the limit of 2^26: declare none");
-        Ok(Self(Objects::Dense((0..keys).map(|_| job.new_object()).collect())))
+        let Some(keys) = job.key_range() else {
+            return Ok(Self::default());
+        };
+        require!(
+            keys <= MAX_DENSE_KEYS,
+            "a key range of {keys} is above the limit of 2^26: declare none"
+        );
+        Ok(Self(Objects::Dense(
+            (0..keys).map(|_| job.new_object()).collect(),
+        )))
     }
 
     /// The object of `key`, if it has one.
@@ -80,7 +87,9 @@ impl<T> CombinationMap<T> {
     pub(crate) fn merge<J: Job<Object = T>>(&mut self, later: Self, job: &J) -> Result<()> {
         match (&mut self.0, later.0) {
             (Objects::Dense(ours), Objects::Dense(theirs)) if ours.len() == theirs.len() => {
-                ours.iter_mut().zip(theirs).for_each(|(object, other)| job.merge(object, other));
+                ours.iter_mut()
+                    .zip(theirs)
+                    .for_each(|(object, other)| job.merge(object, other));
             }
             (Objects::Sparse(ours), Objects::Sparse(theirs)) => {
                 for (key, other) in theirs {

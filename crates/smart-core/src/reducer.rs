@@ -47,7 +47,9 @@ impl<T> Emitted<T> {
     fn note(&mut self, first: Key, count: usize) {
         self.used += count;
         match self.stretches.last_mut() {
-            Some((start, length)) if start.checked_add(*length as Key) == Some(first) => *length += count,
+            Some((start, length)) if start.checked_add(*length as Key) == Some(first) => {
+                *length += count
+            }
             _ => self.stretches.push((first, count)),
         }
     }
@@ -61,7 +63,11 @@ impl<T> Emitted<T> {
 
 impl<T> Default for Emitted<T> {
     fn default() -> Self {
-        Self { outputs: Vec::new(), used: 0, stretches: Vec::new() }
+        Self {
+            outputs: Vec::new(),
+            used: 0,
+            stretches: Vec::new(),
+        }
     }
 }
 
@@ -83,7 +89,13 @@ impl<'a, J: Job> Reducer<'a, J> {
         early_emission: bool,
         slots: Slots<'a, J::Output>,
     ) -> Self {
-        Self { peak: map.len(), map, emitted: Emitted::default(), early_emission, slots }
+        Self {
+            peak: map.len(),
+            map,
+            emitted: Emitted::default(),
+            early_emission,
+            slots,
+        }
     }
 
     /// All objects by key, for a job with a key range. Empty for any other.
@@ -101,7 +113,9 @@ impl<'a, J: Job> Reducer<'a, J> {
         let complete = match &mut self.map.0 {
             Objects::Dense(objects) => {
                 let count = objects.len();
-                let object = objects.get_mut(key as usize).ok_or_else(|| out_of_range(key, count))?;
+                let object = objects
+                    .get_mut(key as usize)
+                    .ok_or_else(|| out_of_range(key, count))?;
                 change(object);
                 (self.early_emission && job.trigger(key, object))
                     .then(|| std::mem::replace(object, job.new_object()))
@@ -132,13 +146,21 @@ impl<'a, J: Job> Reducer<'a, J> {
     where
         J::Output: Clone + Default,
     {
-        let unbroken = whole.stretches(part).next().filter(|keys| keys.len() == part.len());
+        let unbroken = whole
+            .stretches(part)
+            .next()
+            .filter(|keys| keys.len() == part.len());
         if let Some(slots) = unbroken.and_then(|keys| (self.slots)(keys.start as Key, keys.len())) {
             return slots;
         }
         let emitted = &mut self.emitted;
-        whole.stretches(part).for_each(|keys| emitted.note(keys.start as Key, keys.len()));
-        emitted.outputs.resize(emitted.outputs.len().max(emitted.used), J::Output::default());
+        whole
+            .stretches(part)
+            .for_each(|keys| emitted.note(keys.start as Key, keys.len()));
+        emitted.outputs.resize(
+            emitted.outputs.len().max(emitted.used),
+            J::Output::default(),
+        );
         &mut emitted.outputs[emitted.used - part.len()..emitted.used]
     }
 
@@ -146,16 +168,32 @@ impl<'a, J: Job> Reducer<'a, J> {
     #[inline]
     pub fn reduce_records(&mut self, job: &J, run: &Run) -> Result<()> {
         match run.place {
-            Place::Window { region, axis, reach } => self.reduce_lines(job, run, &region, axis, reach),
-            Place::Tile(_) => Err(Error::job("a job that walks tiles must define `reduce_run`")),
+            Place::Window {
+                region,
+                axis,
+                reach,
+            } => self.reduce_lines(job, run, &region, axis, reach),
+            Place::Tile(_) => Err(Error::job(
+                "a job that walks tiles must define `reduce_run`",
+            )),
             _ => match &mut self.map.0 {
-                Objects::Dense(objects) if run.width == 1 => {
-                    reduce_dense::<J, true>(job, run, objects, self.early_emission, &mut self.emitted)
-                }
-                Objects::Dense(objects) => {
-                    reduce_dense::<J, false>(job, run, objects, self.early_emission, &mut self.emitted)
-                }
-                Objects::Sparse(_) => run.records().try_for_each(|record| self.reduce_record(job, record)),
+                Objects::Dense(objects) if run.width == 1 => reduce_dense::<J, true>(
+                    job,
+                    run,
+                    objects,
+                    self.early_emission,
+                    &mut self.emitted,
+                ),
+                Objects::Dense(objects) => reduce_dense::<J, false>(
+                    job,
+                    run,
+                    objects,
+                    self.early_emission,
+                    &mut self.emitted,
+                ),
+                Objects::Sparse(_) => run
+                    .records()
+                    .try_for_each(|record| self.reduce_record(job, record)),
             },
         }
     }
@@ -181,19 +219,31 @@ impl<'a, J: Job> Reducer<'a, J> {
     }
 
     /// Line by line, so that only the windows around one record are open at a time.
-    fn reduce_lines(&mut self, job: &J, run: &Run, region: &Region, axis: usize, reach: usize) -> Result<()> {
+    fn reduce_lines(
+        &mut self,
+        job: &J,
+        run: &Run,
+        region: &Region,
+        axis: usize,
+        reach: usize,
+    ) -> Result<()> {
         let own = region.range(axis);
         let inner: usize = region.shape()[axis + 1..].iter().product();
         let stride: usize = run.whole.shape()[axis + 1..].iter().product();
         let lines = region.with_range(axis, 0..1);
-        let present = own.start.saturating_sub(reach)..(own.end + reach).min(run.whole.shape()[axis]);
+        let present =
+            own.start.saturating_sub(reach)..(own.end + reach).min(run.whole.shape()[axis]);
         for line in 0..lines.len() {
             let origin = run.whole.offset(lines.position(line));
             let keys = (origin + own.start * stride) as Key..(origin + own.end * stride) as Key;
             for position in present.clone() {
                 let row = line / inner * (own.len() + 2 * reach) + position + reach - own.start;
                 let values = &run.values()[(row * inner + line % inner) * run.width..][..run.width];
-                let record = Record { values, run, number: origin + position * stride };
+                let record = Record {
+                    values,
+                    run,
+                    number: origin + position * stride,
+                };
                 self.reduce_one(job, record, |key| keys.contains(&key))?;
             }
         }
@@ -216,11 +266,17 @@ fn reduce_dense<J: Job, const IS_SINGLE: bool>(
         .values()
         .chunks_exact(if IS_SINGLE { 1 } else { run.width })
         .enumerate()
-        .map(|(number, values)| Record { values, run, number });
+        .map(|(number, values)| Record {
+            values,
+            run,
+            number,
+        });
     for record in records.filter(|record| J::SEES_MISSING || record.is_present()) {
         let mut stray = None;
         job.keys(record, |key| {
-            let Some(object) = objects.get_mut(key as usize) else { return stray = Some(key) };
+            let Some(object) = objects.get_mut(key as usize) else {
+                return stray = Some(key);
+            };
             job.accumulate(key, record, object);
             if early_emission && job.trigger(key, object) {
                 match job.convert(key, std::mem::replace(object, job.new_object())) {
@@ -238,5 +294,7 @@ fn reduce_dense<J: Job, const IS_SINGLE: bool>(
 
 #[cold]
 fn out_of_range(key: Key, count: usize) -> Error {
-    Error::job(format!("key {key} is outside the job's key range of {count}"))
+    Error::job(format!(
+        "key {key} is outside the job's key range of {count}"
+    ))
 }

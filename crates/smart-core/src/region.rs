@@ -30,11 +30,22 @@ impl Region {
             (1..=MAX_AXES).contains(&axes),
             "shape {shape:?} has {axes} axes, and 1 to {MAX_AXES} are supported"
         );
-        require!(start.len() == axes, "offset {start:?} and shape {shape:?} differ in their number of axes");
-        let reach =
-            start.iter().zip(shape).try_fold(1usize, |n, (&a, &b)| n.checked_mul(a.checked_add(b)?.max(1)));
-        require!(reach.is_some_and(|n| n <= MAX_VALUES), "shape {shape:?} at {start:?} exceeds 2^56 values");
-        Ok(Self { axes, start: padded(start, 0), shape: padded(shape, 1) })
+        require!(
+            start.len() == axes,
+            "offset {start:?} and shape {shape:?} differ in their number of axes"
+        );
+        let reach = start.iter().zip(shape).try_fold(1usize, |n, (&a, &b)| {
+            n.checked_mul(a.checked_add(b)?.max(1))
+        });
+        require!(
+            reach.is_some_and(|n| n <= MAX_VALUES),
+            "shape {shape:?} at {start:?} exceeds 2^56 values"
+        );
+        Ok(Self {
+            axes,
+            start: padded(start, 0),
+            shape: padded(shape, 1),
+        })
     }
 
     /// All of an array of `shape`.
@@ -92,8 +103,8 @@ impl Region {
 
     /// The values that both boxes hold, if any.
     pub fn intersection(&self, other: &Self) -> Option<Self> {
-        let shared =
-            self.map(|axis, a| a.start.max(other.range(axis).start)..a.end.min(other.range(axis).end));
+        let shared = self
+            .map(|axis, a| a.start.max(other.range(axis).start)..a.end.min(other.range(axis).end));
         (!shared.is_empty()).then_some(shared)
     }
 
@@ -135,7 +146,9 @@ impl Region {
 
     /// The stretches of `inner` that are consecutive in this box's row-major order, in that order.
     pub fn stretches(&self, inner: &Self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let partial = (0..MAX_AXES).rfind(|&axis| inner.shape[axis] != self.shape[axis]).unwrap_or(0);
+        let partial = (0..MAX_AXES)
+            .rfind(|&axis| inner.shape[axis] != self.shape[axis])
+            .unwrap_or(0);
         let length: usize = inner.shape[partial..].iter().product();
         let (outer, inner) = (*self, *inner);
         (0..inner.len().checked_div(length).unwrap_or(0)).map(move |number| {
@@ -149,9 +162,12 @@ impl Region {
     pub fn locate(&self, offset: usize, inner: &Self) -> Option<(usize, usize)> {
         const LAST: usize = MAX_AXES - 1;
         let position = self.position(offset);
-        inner
-            .contains(position)
-            .then(|| (inner.offset(position), inner.start[LAST] + inner.shape[LAST] - position[LAST]))
+        inner.contains(position).then(|| {
+            (
+                inner.offset(position),
+                inner.start[LAST] + inner.shape[LAST] - position[LAST],
+            )
+        })
     }
 
     pub(crate) fn unused(&self) -> usize {
@@ -172,7 +188,9 @@ impl Region {
 
     #[inline]
     pub(crate) fn offset(&self, position: [usize; MAX_AXES]) -> usize {
-        (0..MAX_AXES).fold(0, |offset, axis| offset * self.shape[axis] + position[axis] - self.start[axis])
+        (0..MAX_AXES).fold(0, |offset, axis| {
+            offset * self.shape[axis] + position[axis] - self.start[axis]
+        })
     }
 
     pub(crate) fn contains(&self, position: [usize; MAX_AXES]) -> bool {
@@ -193,7 +211,9 @@ pub(crate) fn padded<T: Copy>(values: &[T], unused: T) -> [T; MAX_AXES] {
 
 impl fmt::Debug for Region {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ranges = (0..self.axes).map(|axis| self.range(axis)).map(|r| format!("{}:{}", r.start, r.end));
+        let ranges = (0..self.axes)
+            .map(|axis| self.range(axis))
+            .map(|r| format!("{}:{}", r.start, r.end));
         write!(formatter, "[{}]", ranges.collect::<Vec<_>>().join(","))
     }
 }
@@ -204,15 +224,21 @@ mod tests {
 
     #[test]
     fn tiles_follow_the_global_lattice() {
-        let tiles: Vec<_> = Region::new(&[3, 0], &[6, 2]).unwrap().tiles(&[4, 4]).collect();
+        let tiles: Vec<_> = Region::new(&[3, 0], &[6, 2])
+            .unwrap()
+            .tiles(&[4, 4])
+            .collect();
         assert_eq!(format!("{tiles:?}"), "[[3:4,0:2], [4:8,0:2], [8:9,0:2]]");
     }
 
     #[test]
     fn stretches_join_whole_rows() {
         let whole = Region::whole(&[3, 4, 5]).unwrap();
-        let stretches =
-            |start, shape| whole.stretches(&Region::new(start, shape).unwrap()).collect::<Vec<_>>();
+        let stretches = |start, shape| {
+            whole
+                .stretches(&Region::new(start, shape).unwrap())
+                .collect::<Vec<_>>()
+        };
         assert_eq!(stretches(&[1, 1, 0], &[2, 2, 5]), [25..35, 45..55]);
         assert_eq!(stretches(&[0, 0, 1], &[1, 2, 2]), [1..3, 6..8]);
         assert_eq!(stretches(&[0, 0, 1], &[1, 0, 2]), []);
@@ -221,7 +247,12 @@ mod tests {
     #[test]
     fn limits_hold_from_both_sides() {
         assert!(Region::whole(&[1 << 28, 1 << 28]).is_ok() && Region::whole(&[1; 4]).is_ok());
-        for shape in [&[1 << 28, (1 << 28) + 1][..], &[usize::MAX, 2], &[1; 5], &[]] {
+        for shape in [
+            &[1 << 28, (1 << 28) + 1][..],
+            &[usize::MAX, 2],
+            &[1; 5],
+            &[],
+        ] {
             assert!(Region::whole(shape).is_err(), "{shape:?}");
         }
     }

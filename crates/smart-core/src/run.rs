@@ -9,13 +9,21 @@ use crate::{Array, Region, vectorized};
 #[derive(Clone, Copy)]
 pub(crate) enum Place<'a> {
     /// The values of a box, from an offset in it on, with `consecutive` of them to a record.
-    Within { region: Region, offset: usize, consecutive: usize },
+    Within {
+        region: Region,
+        offset: usize,
+        consecutive: usize,
+    },
     /// Records whose indices count up from `first`, within a box.
     Counted { region: Region, first: u64 },
     /// Records with these indices.
     Listed(&'a [u64]),
     /// A box, with `reach` more values on both sides of `axis`.
-    Window { region: Region, axis: usize, reach: usize },
+    Window {
+        region: Region,
+        axis: usize,
+        reach: usize,
+    },
     /// A box in the field's own type.
     Tile(&'a Arc<Array>),
 }
@@ -23,7 +31,11 @@ pub(crate) enum Place<'a> {
 /// Records of several fields are put together only if a job asks for them so.
 pub(crate) enum Values<'a> {
     Together(&'a [f64]),
-    Apart { members: &'a [&'a [f64]], room: Cell<&'a mut [f64]>, together: OnceCell<&'a [f64]> },
+    Apart {
+        members: &'a [&'a [f64]],
+        room: Cell<&'a mut [f64]>,
+        together: OnceCell<&'a [f64]>,
+    },
 }
 
 fn interleave<'a>(members: &[&[f64]], room: &'a mut [f64]) -> &'a [f64] {
@@ -32,7 +44,11 @@ fn interleave<'a>(members: &[&[f64]], room: &'a mut [f64]) -> &'a [f64] {
         return room;
     }
     for (place, member) in members.iter().enumerate() {
-        room[place..].iter_mut().step_by(members.len()).zip(*member).for_each(|(slot, &value)| *slot = value);
+        room[place..]
+            .iter_mut()
+            .step_by(members.len())
+            .zip(*member)
+            .for_each(|(slot, &value)| *slot = value);
     }
     room
 }
@@ -55,9 +71,11 @@ impl<'a> Run<'a> {
     pub fn values(&self) -> &'a [f64] {
         match &self.values {
             Values::Together(values) => values,
-            Values::Apart { members, room, together } => {
-                together.get_or_init(|| interleave(members, room.take()))
-            }
+            Values::Apart {
+                members,
+                room,
+                together,
+            } => together.get_or_init(|| interleave(members, room.take())),
         }
     }
 
@@ -65,7 +83,11 @@ impl<'a> Run<'a> {
     /// takes these spares the copy that [`Self::values`] makes of them.
     #[inline]
     pub fn members(&self) -> Option<&'a [&'a [f64]]> {
-        if let Values::Apart { members, .. } = self.values { Some(members) } else { None }
+        if let Values::Apart { members, .. } = self.values {
+            Some(members)
+        } else {
+            None
+        }
     }
 
     /// The number of values in a record.
@@ -78,9 +100,9 @@ impl<'a> Run<'a> {
     /// box that holds the run.
     pub fn region(&self) -> Region {
         match self.place {
-            Place::Within { region, .. } | Place::Counted { region, .. } | Place::Window { region, .. } => {
-                region
-            }
+            Place::Within { region, .. }
+            | Place::Counted { region, .. }
+            | Place::Window { region, .. } => region,
             Place::Tile(tile) => tile.region(),
             Place::Listed(_) => self.whole,
         }
@@ -97,17 +119,24 @@ impl<'a> Run<'a> {
     /// One of [`Self::records`], by its number in the run.
     #[inline]
     pub fn record(&self, number: usize) -> Record<'_> {
-        Record { values: &self.values()[number * self.width..][..self.width], run: self, number }
+        Record {
+            values: &self.values()[number * self.width..][..self.width],
+            run: self,
+            number,
+        }
     }
 
     /// The records, missing values and all. Not for a window's run, whose margin holds no records.
     #[inline]
     pub fn records(&self) -> impl Iterator<Item = Record<'_>> {
-        self.values().chunks_exact(self.width).enumerate().map(|(number, values)| Record {
-            values,
-            run: self,
-            number,
-        })
+        self.values()
+            .chunks_exact(self.width)
+            .enumerate()
+            .map(|(number, values)| Record {
+                values,
+                run: self,
+                number,
+            })
     }
 
     /// Spares each record the divisions that find its index, where the indices simply count up.
@@ -115,7 +144,10 @@ impl<'a> Run<'a> {
         if let (Place::Within { region, .. }, Some(last)) = (
             self.place,
             self.members()
-                .map_or_else(|| self.values().len() / self.width, |members| members[0].len())
+                .map_or_else(
+                    || self.values().len() / self.width,
+                    |members| members[0].len(),
+                )
                 .checked_sub(1),
         ) {
             let first = self.index(0);
@@ -131,8 +163,15 @@ impl<'a> Run<'a> {
         match self.place {
             Place::Counted { first, .. } => first + number as u64,
             Place::Listed(indices) => indices[number],
-            Place::Within { region, offset, consecutive } => {
-                (self.whole.offset(region.position(offset + number * consecutive)) / consecutive) as u64
+            Place::Within {
+                region,
+                offset,
+                consecutive,
+            } => {
+                (self
+                    .whole
+                    .offset(region.position(offset + number * consecutive))
+                    / consecutive) as u64
             }
             // A window is walked line by line, and numbers its records by their index.
             Place::Window { .. } | Place::Tile(_) => number as u64,
@@ -176,7 +215,9 @@ impl<'a> Record<'a> {
     /// Whether no value is missing.
     #[inline]
     pub fn is_present(&self) -> bool {
-        self.values.iter().fold(true, |all, value| all & value.is_finite())
+        self.values
+            .iter()
+            .fold(true, |all, value| all & value.is_finite())
     }
 
     /// The record's number in the global row-major order; on a mesh, its vertex number.

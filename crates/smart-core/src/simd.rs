@@ -43,8 +43,11 @@ impl InstructionSet {
     /// The one that kernels on this thread use.
     #[inline]
     pub fn current() -> Self {
-        static WIDEST: LazyLock<InstructionSet> =
-            LazyLock::new(|| InstructionSet::available().pop().expect("the portable set is always there"));
+        static WIDEST: LazyLock<InstructionSet> = LazyLock::new(|| {
+            InstructionSet::available()
+                .pop()
+                .expect("the portable set is always there")
+        });
         FORCED.get().unwrap_or_else(|| *WIDEST)
     }
 
@@ -89,7 +92,9 @@ macro_rules! vectorized {
 #[inline(always)]
 pub fn fetch_ahead(values: &[f64]) {
     const DISTANCE: usize = 512;
-    (0..values.len()).step_by(8).for_each(|line| fetch(values, line + DISTANCE));
+    (0..values.len())
+        .step_by(8)
+        .for_each(|line| fetch(values, line + DISTANCE));
 }
 
 /// Asks for the cache line of `values[at]`, which may lie past their end.

@@ -23,12 +23,9 @@ impl Job for Clumps {
 
     /// The box's three indices, in 21 bits each.
     fn key(&self, position: Record) -> Option<Key> {
-        Some(
-            position
-                .values()
-                .iter()
-                .fold(0, |key, x| key << 21 | ((x / self.side).floor() as i64 as u64 & 0x1f_ffff)),
-        )
+        Some(position.values().iter().fold(0, |key, x| {
+            key << 21 | ((x / self.side).floor() as i64 as u64 & 0x1f_ffff)
+        }))
     }
 
     fn accumulate(&self, _: Key, position: Record, particles: &mut Vec<u64>) {
@@ -54,15 +51,25 @@ impl Clumps {
             .filter(|particles| particles.len() >= self.fewest)
             .collect();
         // Particles arrive in the order of the ranks' pieces, which the result should not depend on.
-        clumps.iter_mut().for_each(|particles| particles.sort_unstable());
-        Found { count: clumps.len(), clumps }
+        clumps
+            .iter_mut()
+            .for_each(|particles| particles.sort_unstable());
+        Found {
+            count: clumps.len(),
+            clumps,
+        }
     }
 }
 
 fn with_clumps() -> Builder {
     Pipeline::builder().register(
         "clumps",
-        |options| Ok(Clumps { side: options.require("side")?, fewest: options.get("fewest")?.unwrap_or(2) }),
+        |options| {
+            Ok(Clumps {
+                side: options.require("side")?,
+                fewest: options.get("fewest")?.unwrap_or(2),
+            })
+        },
         Clumps::report,
     )
 }
@@ -82,7 +89,9 @@ fewest = 3
 
 fn main() -> Result<()> {
     let mut pipeline = with_clumps().open_text(PIPELINE, &OneProcess)?;
-    let mut positions: Vec<f64> = (0..3 * 40).map(|at| 8.0 * f64::from(at * at).sin()).collect();
+    let mut positions: Vec<f64> = (0..3 * 40)
+        .map(|at| 8.0 * f64::from(at * at).sin())
+        .collect();
     for step in 0..5 {
         positions.iter_mut().for_each(|x| *x *= 0.6);
         pipeline.step(
@@ -120,8 +129,11 @@ mod tests {
                 .open_text(&PIPELINE.replace("fewest = 3", ""), comm)
                 .unwrap();
             let first = 2 * comm.rank();
-            let piece = Piece::new(positions[first..first + 2].as_flattened(), &[2, 3]).at(&[first, 0]);
-            pipeline.step(0, 0.0, &[Field::new("positions", &[6, 3]).piece(piece)]).unwrap();
+            let piece =
+                Piece::new(positions[first..first + 2].as_flattened(), &[2, 3]).at(&[first, 0]);
+            pipeline
+                .step(0, 0.0, &[Field::new("positions", &[6, 3]).piece(piece)])
+                .unwrap();
             pipeline.latest("clumps").unwrap().unwrap().json()
         });
         assert_eq!(found, [r#"{"count":2,"clumps":[[0,2,5],[1,3]]}"#; 3]);

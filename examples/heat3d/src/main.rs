@@ -39,20 +39,35 @@ struct Arguments {
 
 fn simulate(arguments: &Arguments, comm: &dyn Communicator) -> Result<()> {
     let (mut solver, began) = (Solver::new(arguments.size.into(), comm), Instant::now());
-    let mut pipeline = arguments.pipeline.as_ref().map(|file| Pipeline::open(file, comm)).transpose()?;
+    let mut pipeline = arguments
+        .pipeline
+        .as_ref()
+        .map(|file| Pipeline::open(file, comm))
+        .transpose()?;
     for step in 0..arguments.steps {
         (0..arguments.substeps).try_for_each(|_| solver.advance(comm))?;
         let piece = Piece::new(&solver.temperature, &solver.shape_with_ghosts())
             .ghosts(&[1; 3], &[1; 3])
             .at(&[solver.planes.start, 0, 0]);
-        if let Some(folder) = arguments.dump.as_ref().filter(|_| step >= arguments.dump_from) {
-            dump(&folder.join(format!("{step:06}")), &piece, solver.size, comm)?;
+        if let Some(folder) = arguments
+            .dump
+            .as_ref()
+            .filter(|_| step >= arguments.dump_from)
+        {
+            dump(
+                &folder.join(format!("{step:06}")),
+                &piece,
+                solver.size,
+                comm,
+            )?;
         }
         let field = Field::new("temperature", &[solver.size; 3])
             .piece(piece)
             .geometry(&[solver.spacing(); 3], &[solver.spacing(); 3])
             .units("degC");
-        pipeline.as_mut().map_or(Ok(()), |pipeline| pipeline.step(step, solver.time, &[field]))?;
+        pipeline.as_mut().map_or(Ok(()), |pipeline| {
+            pipeline.step(step, solver.time, &[field])
+        })?;
     }
     let costs = pipeline.map(Pipeline::finish).transpose()?;
 
@@ -82,7 +97,8 @@ fn dump(folder: &Path, piece: &Piece, size: usize, comm: &dyn Communicator) -> R
         FlatWriter::create_npy(&path, DType::F64, whole).map(drop)
     })?;
     comm.agree(
-        FlatWriter::join_npy(&path, DType::F64, whole).and_then(|file| file.write_block(&piece.to_array()?)),
+        FlatWriter::join_npy(&path, DType::F64, whole)
+            .and_then(|file| file.write_block(&piece.to_array()?)),
     )
 }
 
@@ -95,7 +111,9 @@ fn main() -> Result<ExitCode> {
     #[cfg(not(feature = "mpi"))]
     let comm = canopus_pipeline::comm::OneProcess;
 
-    let Err(error) = simulate(&arguments, &comm) else { return Ok(ExitCode::SUCCESS) };
+    let Err(error) = simulate(&arguments, &comm) else {
+        return Ok(ExitCode::SUCCESS);
+    };
     if comm.rank() == 0 {
         eprintln!("heat3d: {error}");
     }

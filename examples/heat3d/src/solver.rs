@@ -12,8 +12,12 @@ const COURANT: f64 = 0.125;
 
 /// The first temperature is a sum of sine modes, each with its amplitude and its wave numbers. Each
 /// decays on its own, so the exact solution is known.
-const MODES: [(f64, [f64; 3]); 4] =
-    [(60.0, [1.0, 1.0, 1.0]), (25.0, [2.0, 3.0, 1.0]), (12.0, [5.0, 2.0, 4.0]), (4.0, [7.0, 8.0, 9.0])];
+const MODES: [(f64, [f64; 3]); 4] = [
+    (60.0, [1.0, 1.0, 1.0]),
+    (25.0, [2.0, 3.0, 1.0]),
+    (12.0, [5.0, 2.0, 4.0]),
+    (4.0, [7.0, 8.0, 9.0]),
+];
 
 pub struct Solver {
     /// The points within the cube along each axis.
@@ -33,7 +37,13 @@ impl Solver {
         let edge = |rank: usize| rank.min(ranks) * size / ranks;
         let planes = edge(comm.rank())..edge(comm.rank() + 1);
         let zeros = vec![0.0; (planes.len() + 2) * (size + 2) * (size + 2)];
-        let mut solver = Self { size, planes, temperature: zeros.clone(), time: 0.0, next: zeros };
+        let mut solver = Self {
+            size,
+            planes,
+            temperature: zeros.clone(),
+            time: 0.0,
+            next: zeros,
+        };
         let exact = solver.exact();
         solver
             .rows()
@@ -54,13 +64,21 @@ impl Solver {
         self.exchange_ghosts(comm)?;
         let (size, row, plane) = (self.size, self.size + 2, (self.size + 2) * (self.size + 2));
         for at in self.rows() {
-            let [centre, west, east, south, north, below, above] =
-                [at, at - 1, at + 1, at - row, at + row, at - plane, at + plane]
-                    .map(|start| &self.temperature[start..start + size]);
+            let [centre, west, east, south, north, below, above] = [
+                at,
+                at - 1,
+                at + 1,
+                at - row,
+                at + row,
+                at - plane,
+                at + plane,
+            ]
+            .map(|start| &self.temperature[start..start + size]);
             for (k, next) in self.next[at..at + size].iter_mut().enumerate() {
                 *next = centre[k]
                     + COURANT
-                        * (west[k] + east[k] + south[k] + north[k] + below[k] + above[k] - 6.0 * centre[k]);
+                        * (west[k] + east[k] + south[k] + north[k] + below[k] + above[k]
+                            - 6.0 * centre[k]);
             }
         }
         std::mem::swap(&mut self.temperature, &mut self.next);
@@ -70,27 +88,39 @@ impl Solver {
 
     /// This rank's largest difference from the exact solution.
     pub fn error(&self) -> f64 {
-        let ours = self.rows().flat_map(|at| &self.temperature[at..at + self.size]);
-        ours.zip(self.exact()).map(|(ours, exact)| (ours - exact).abs()).fold(0.0, f64::max)
+        let ours = self
+            .rows()
+            .flat_map(|at| &self.temperature[at..at + self.size]);
+        ours.zip(self.exact())
+            .map(|(ours, exact)| (ours - exact).abs())
+            .fold(0.0, f64::max)
     }
 
     /// Where each row of this rank's own points starts.
     fn rows(&self) -> impl Iterator<Item = usize> + use<> {
         let (size, side) = (self.size, self.size + 2);
-        (1..=self.planes.len()).flat_map(move |i| (1..=size).map(move |j| (i * side + j) * side + 1))
+        (1..=self.planes.len())
+            .flat_map(move |i| (1..=size).map(move |j| (i * side + j) * side + 1))
     }
 
     /// At this rank's own points, in row-major order.
     fn exact(&self) -> Vec<f64> {
         let mut values = vec![0.0; self.planes.len() * self.size * self.size];
         for (amplitude, waves) in MODES {
-            let height = amplitude * (-PI * PI * waves.iter().map(|n| n * n).sum::<f64>() * self.time).exp();
+            let height =
+                amplitude * (-PI * PI * waves.iter().map(|n| n * n).sum::<f64>() * self.time).exp();
             let [x, y, z] = waves.map(|n| {
-                (1..=self.size).map(|i| (n * PI * i as f64 * self.spacing()).sin()).collect::<Vec<_>>()
+                (1..=self.size)
+                    .map(|i| (n * PI * i as f64 * self.spacing()).sin())
+                    .collect::<Vec<_>>()
             });
-            let across = x[self.planes.clone()].iter().flat_map(|x| y.iter().map(move |y| height * x * y));
+            let across = x[self.planes.clone()]
+                .iter()
+                .flat_map(|x| y.iter().map(move |y| height * x * y));
             for (row, across) in values.chunks_mut(self.size).zip(across) {
-                row.iter_mut().zip(&z).for_each(|(value, z)| *value += across * z);
+                row.iter_mut()
+                    .zip(&z)
+                    .for_each(|(value, z)| *value += across * z);
             }
         }
         values
@@ -104,11 +134,20 @@ impl Solver {
         let sides: Vec<_> = below.into_iter().chain(above).collect();
         let outgoing: Vec<_> = sides
             .iter()
-            .map(|&(rank, sent, _)| (rank, bytemuck::cast_slice(&self.temperature[sent * area..][..area])))
+            .map(|&(rank, sent, _)| {
+                (
+                    rank,
+                    bytemuck::cast_slice(&self.temperature[sent * area..][..area]),
+                )
+            })
             .collect();
-        let received = comm.exchange(&outgoing, &sides.iter().map(|side| side.0).collect::<Vec<_>>())?;
+        let received = comm.exchange(
+            &outgoing,
+            &sides.iter().map(|side| side.0).collect::<Vec<_>>(),
+        )?;
         for (&(_, _, ghost), bytes) in sides.iter().zip(received) {
-            bytemuck::cast_slice_mut(&mut self.temperature[ghost * area..][..area]).copy_from_slice(&bytes);
+            bytemuck::cast_slice_mut(&mut self.temperature[ghost * area..][..area])
+                .copy_from_slice(&bytes);
         }
         Ok(())
     }
@@ -132,11 +171,18 @@ mod tests {
     #[test]
     fn halving_the_spacing_quarters_the_error() {
         let (coarse, fine) = (error_after(40, 31, 2), error_after(160, 63, 2));
-        assert!(fine < 0.02 && (3.7..4.3).contains(&(coarse / fine)), "{coarse} and then {fine}");
+        assert!(
+            fine < 0.02 && (3.7..4.3).contains(&(coarse / fine)),
+            "{coarse} and then {fine}"
+        );
     }
 
     #[test]
     fn the_number_of_ranks_changes_nothing() {
-        assert!([2, 3, 5, 9].into_iter().all(|ranks| error_after(10, 7, ranks) == error_after(10, 7, 1)));
+        assert!(
+            [2, 3, 5, 9]
+                .into_iter()
+                .all(|ranks| error_after(10, 7, ranks) == error_after(10, 7, 1))
+        );
     }
 }

@@ -33,18 +33,34 @@ rel = 1e-3
 
 /// A rank owns the triangles after each of its spokes. The spoke that closes them is the next rank's.
 fn sector(rank: usize, ranks: usize) -> MeshPiece {
-    let (first, end, mut piece) = (SPOKES * rank / ranks, SPOKES * (rank + 1) / ranks, MeshPiece::default());
+    let (first, end, mut piece) = (
+        SPOKES * rank / ranks,
+        SPOKES * (rank + 1) / ranks,
+        MeshPiece::default(),
+    );
     let spokes = (end - first + 1).min(SPOKES);
-    for (spoke, ring) in (first..first + spokes).flat_map(|spoke| (0..RINGS).map(move |ring| (spoke, ring))) {
-        let (angle, radius) =
-            (TAU * (spoke % SPOKES) as f64 / SPOKES as f64, 1.0 + ring as f64 / RINGS as f64);
-        piece.mesh.points.push([radius * angle.cos(), radius * angle.sin()]);
+    for (spoke, ring) in
+        (first..first + spokes).flat_map(|spoke| (0..RINGS).map(move |ring| (spoke, ring)))
+    {
+        let (angle, radius) = (
+            TAU * (spoke % SPOKES) as f64 / SPOKES as f64,
+            1.0 + ring as f64 / RINGS as f64,
+        );
+        piece
+            .mesh
+            .points
+            .push([radius * angle.cos(), radius * angle.sin()]);
         piece.numbers.push((spoke % SPOKES * RINGS + ring) as u64);
         piece.owned.push(spoke < end);
     }
-    for (spoke, ring) in (0..end - first).flat_map(|spoke| (1..RINGS).map(move |ring| (spoke, ring))) {
+    for (spoke, ring) in
+        (0..end - first).flat_map(|spoke| (1..RINGS).map(move |ring| (spoke, ring)))
+    {
         let [here, next] = [spoke, (spoke + 1) % spokes].map(|spoke| (spoke * RINGS + ring) as u32);
-        piece.mesh.triangles.extend([[here - 1, here, next], [here - 1, next, next - 1]]);
+        piece
+            .mesh
+            .triangles
+            .extend([[here - 1, here, next], [here - 1, next, next - 1]]);
     }
     piece
 }
@@ -55,26 +71,38 @@ fn density(mesh: &TriangleMesh, time: f64) -> Vec<f64> {
     };
     mesh.points
         .iter()
-        .map(|&point| (0..3).map(|number| spot(point, time + TAU * f64::from(number) / 3.0)).sum())
+        .map(|&point| {
+            (0..3)
+                .map(|number| spot(point, time + TAU * f64::from(number) / 3.0))
+                .sum()
+        })
         .collect()
 }
 
 /// Returns the centre of each blob at the last step.
 fn simulate(comm: &dyn Communicator, output: &Path) -> Result<Vec<[f64; 2]>> {
     let text = PIPELINE.replace("STORE", &output.join("run.canopus").to_string_lossy());
-    let (mut pipeline, piece) =
-        (Pipeline::builder().output(output).open_text(&text, comm)?, sector(comm.rank(), comm.size()));
+    let (mut pipeline, piece) = (
+        Pipeline::builder().output(output).open_text(&text, comm)?,
+        sector(comm.rank(), comm.size()),
+    );
     let (vertices, total) = pipeline.mesh("ring", piece.clone())?;
     for step in 0..5 {
         let (time, values) = (0.1 * step as f64, density(&piece.mesh, 0.1 * step as f64));
         let lent = Piece::new(&values, &[values.len()]).vertices(&vertices);
-        pipeline.step(step, time, &[Field::new("density", &[total]).on_mesh("ring").piece(lent)])?;
+        pipeline.step(
+            step,
+            time,
+            &[Field::new("density", &[total]).on_mesh("ring").piece(lent)],
+        )?;
     }
     let found = pipeline.result("blobs", 4)?;
     let number = |blob: usize, key: &str| found.as_ref()?.number(&format!("blobs.{blob}.{key}"));
-    pipeline
-        .finish()
-        .map(|_| (0..).map_while(|blob| Some([number(blob, "x")?, number(blob, "y")?])).collect())
+    pipeline.finish().map(|_| {
+        (0..)
+            .map_while(|blob| Some([number(blob, "x")?, number(blob, "y")?]))
+            .collect()
+    })
 }
 
 fn main() -> Result<()> {
@@ -99,12 +127,21 @@ mod tests {
     use super::*;
 
     fn check(comm: &dyn Communicator, output: &Path) {
-        let mut angles: Vec<f64> =
-            simulate(comm, output).unwrap().iter().map(|[x, y]| y.atan2(*x).rem_euclid(TAU)).collect();
+        let mut angles: Vec<f64> = simulate(comm, output)
+            .unwrap()
+            .iter()
+            .map(|[x, y]| y.atan2(*x).rem_euclid(TAU))
+            .collect();
         angles.sort_by(f64::total_cmp);
-        canopus_testing::assert_close(&angles, &[0.4, 0.4 + TAU / 3.0, 0.4 + TAU * 2.0 / 3.0], 2e-3);
+        canopus_testing::assert_close(
+            &angles,
+            &[0.4, 0.4 + TAU / 3.0, 0.4 + TAU * 2.0 / 3.0],
+            2e-3,
+        );
         assert!(
-            std::fs::read_to_string(output.join("results.jsonl")).unwrap().contains("\"count\":21600,"),
+            std::fs::read_to_string(output.join("results.jsonl"))
+                .unwrap()
+                .contains("\"count\":21600,"),
             "shared vertices count once"
         );
         let read = Store::open(output.join("run.canopus"))
@@ -113,12 +150,18 @@ mod tests {
             .unwrap()
             .read(&Selection::new())
             .unwrap();
-        canopus_testing::assert_close(read.values.values().unwrap(), &density(&sector(0, 1).mesh, 0.4), 1e-3);
+        canopus_testing::assert_close(
+            read.values.values().unwrap(),
+            &density(&sector(0, 1).mesh, 0.4),
+            1e-3,
+        );
     }
 
     #[test]
     fn the_spots_are_found_and_stored_on_any_ranks() {
-        [1, 2, 5].into_iter().for_each(|ranks| canopus_testing::on_thread_ranks(ranks, check));
+        [1, 2, 5]
+            .into_iter()
+            .for_each(|ranks| canopus_testing::on_thread_ranks(ranks, check));
     }
 
     #[cfg(feature = "mpi")]

@@ -43,10 +43,20 @@ pub struct Blobs {
 impl Blobs {
     pub fn run(&self, context: &Context) -> Result<Said> {
         let (subject, mut search) = (&self.subject, canopus_jobs::Blobs::default());
-        (search.size, search.range, search.level) = (subject.size, subject.range, subject.choice.level);
+        (search.size, search.range, search.level) =
+            (subject.size, subject.range, subject.choice.level);
         let detector = &mut search.detector;
-        (detector.min_threshold, detector.max_threshold, detector.min_area, detector.max_area) =
-            (self.min_threshold, self.max_threshold, self.min_area, self.max_area);
+        (
+            detector.min_threshold,
+            detector.max_threshold,
+            detector.min_area,
+            detector.max_area,
+        ) = (
+            self.min_threshold,
+            self.max_threshold,
+            self.min_area,
+            self.max_area,
+        );
         search.check()?;
 
         let (drawn, blobs, bytes_saved) = if let Some(coarse) = self.from_level {
@@ -55,9 +65,16 @@ impl Blobs {
                 "--from-level must be coarser than --level, which is {}",
                 search.level
             );
-            let field = subject.stored(context)?.ok_or_else(|| Error::usage("--from-level is for stores"))?;
-            let mut image =
-                StoredImage::new(&field, subject.size, subject.slice, coarse, subject.choice.tolerance)?;
+            let field = subject
+                .stored(context)?
+                .ok_or_else(|| Error::usage("--from-level is for stores"))?;
+            let mut image = StoredImage::new(
+                &field,
+                subject.size,
+                subject.slice,
+                coarse,
+                subject.choice.tolerance,
+            )?;
             let blobs = search.search(&mut image, coarse)?;
             let saved = image.bytes_saved(search.level)?;
             (subject.drawn_from(&field, image), blobs, Some(saved))
@@ -73,21 +90,37 @@ impl Blobs {
         if let Some(path) = &self.raster {
             save(
                 path,
-                &png(drawn.canvas.width, png::ColorType::Grayscale, &drawn.canvas.grey(drawn.range))?,
+                &png(
+                    drawn.canvas.width,
+                    png::ColorType::Grayscale,
+                    &drawn.canvas.grey(drawn.range),
+                )?,
             )?;
         }
         let mut text = format!("{}: {}", drawn.title, counted(blobs.len(), "blob"));
         if let Some(path) = &self.out {
-            let mut picture = Picture::of_values(drawn.canvas.width, &drawn.canvas.values, drawn.range);
+            let mut picture =
+                Picture::of_values(drawn.canvas.width, &drawn.canvas.values, drawn.range);
             blobs.iter().for_each(|blob| picture.circle(blob));
             save(path, &picture.framed(&text, drawn.range).png()?)?;
         }
-        drawn.bytes_read.iter().for_each(|&bytes| _ = write!(text, ", from {}", size(bytes)));
+        drawn
+            .bytes_read
+            .iter()
+            .for_each(|&bytes| _ = write!(text, ", from {}", size(bytes)));
         bytes_saved.iter().for_each(|&bytes| {
-            _ = write!(text, ", which is {} less than the whole level", size(bytes.max(0) as u64))
+            _ = write!(
+                text,
+                ", which is {} less than the whole level",
+                size(bytes.max(0) as u64)
+            )
         });
         blobs.iter().for_each(|blob| {
-            _ = write!(text, "\n  x {:.6}  y {:.6}  radius {:.6}", blob.x, blob.y, blob.radius)
+            _ = write!(
+                text,
+                "\n  x {:.6}  y {:.6}  radius {:.6}",
+                blob.x, blob.y, blob.radius
+            )
         });
         Ok(Said::new(
             text,

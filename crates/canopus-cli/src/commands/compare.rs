@@ -25,34 +25,50 @@ pub struct Compare {
 
 /// Every `stride`-th value of the original, of which those of `part`.
 fn samples(frame: &Frame, part: Region, stride: usize) -> Result<Array> {
-    let fine = part.map(|_, range| range.start * stride..(range.end * stride).saturating_sub(stride - 1));
+    let fine =
+        part.map(|_, range| range.start * stride..(range.end * stride).saturating_sub(stride - 1));
     let original = frame.load(fine)?.into_array()?;
-    let strides: Vec<usize> =
-        (0..part.axes()).map(|axis| stride * fine.shape()[axis + 1..].iter().product::<usize>()).collect();
-    Piece::from_bytes(original.bytes(), original.dtype(), part.shape()).strides(&strides).to_array()
+    let strides: Vec<usize> = (0..part.axes())
+        .map(|axis| stride * fine.shape()[axis + 1..].iter().product::<usize>())
+        .collect();
+    Piece::from_bytes(original.bytes(), original.dtype(), part.shape())
+        .strides(&strides)
+        .to_array()
 }
 
 impl Compare {
     pub fn run(&self, context: &Context) -> Result<Said> {
         let field = self.choice.in_store(&context.open_store(&self.store)?)?;
         let (info, step) = (field.info(), field.step());
-        let mut series =
-            open_series(std::slice::from_ref(&self.original), &self.reading.hints(context), context)?;
+        let mut series = open_series(
+            std::slice::from_ref(&self.original),
+            &self.reading.hints(context),
+            context,
+        )?;
         if series.fields.len() != 1 {
             series.keep(&[&info.name])?;
         }
         let frames = series.fields.into_values().next().unwrap_or_default();
-        let frame = frames.iter().find(|frame| frames.len() == 1 || frame.position as u64 == step);
-        let frame =
-            frame.ok_or_else(|| Error::usage(format!("{} has no step {step}", self.original.display())))?;
+        let frame = frames
+            .iter()
+            .find(|frame| frames.len() == 1 || frame.position as u64 == step);
+        let frame = frame.ok_or_else(|| {
+            Error::usage(format!("{} has no step {step}", self.original.display()))
+        })?;
         let (ours, theirs) = (info.whole.shape(), frame.variable.whole.shape());
-        require!(ours == theirs, "the stored field has the shape {ours:?}, and the original {theirs:?}");
+        require!(
+            ours == theirs,
+            "the stored field has the shape {ours:?}, and the original {theirs:?}"
+        );
 
         let (mut largest, mut bound, stride) = (0f64, 0.0, 1 << self.choice.level);
         field.read_blocks(&self.choice.selection(), |block| {
             let sampled = match &block.vertices {
                 Some(vertices) => {
-                    let all = frame.load(info.whole)?.into_array()?.to_f64(&info.attributes);
+                    let all = frame
+                        .load(info.whole)?
+                        .into_array()?
+                        .to_f64(&info.attributes);
                     vertices
                         .iter()
                         .map(|&vertex| all.get(vertex as usize).copied().unwrap_or(f64::NAN))
@@ -60,9 +76,17 @@ impl Compare {
                 }
                 None => samples(frame, block.values.region(), stride)?.to_f64(&info.attributes),
             };
-            for (a, b) in block.values.to_f64(&info.attributes).into_iter().zip(sampled) {
-                largest =
-                    largest.max(if a.is_finite() == b.is_finite() { (a - b).abs() } else { f64::INFINITY });
+            for (a, b) in block
+                .values
+                .to_f64(&info.attributes)
+                .into_iter()
+                .zip(sampled)
+            {
+                largest = largest.max(if a.is_finite() == b.is_finite() {
+                    (a - b).abs()
+                } else {
+                    f64::INFINITY
+                });
             }
             bound = block.error_bound;
             Ok(())

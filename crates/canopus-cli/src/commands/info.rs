@@ -25,7 +25,11 @@ impl Info {
         if Store::exists(&self.input) {
             return describe_store(&context.open_store(&self.input)?);
         }
-        let series = open_series(std::slice::from_ref(&self.input), &self.reading.hints(context), context)?;
+        let series = open_series(
+            std::slice::from_ref(&self.input),
+            &self.reading.hints(context),
+            context,
+        )?;
         let fields = series.fields.iter().map(|(name, frames)| {
             let last = &frames[frames.len() - 1].variable;
             let (steps, times): (Vec<_>, Vec<_>) = frames.iter().map(|frame| (frame.position, frame.time)).unzip();
@@ -38,22 +42,34 @@ impl Info {
             counted(series.fields.len(), "field"),
             series.listing().join("\n")
         );
-        Ok(Said::new(text, json!({ "fields": fields.collect::<Vec<_>>() })))
+        Ok(Said::new(
+            text,
+            json!({ "fields": fields.collect::<Vec<_>>() }),
+        ))
     }
 }
 
 fn describe_store(store: &Store) -> Result<Said> {
-    let mut text = format!("{}: a store of {}", store.path().display(), counted(store.steps().len(), "step"));
+    let mut text = format!(
+        "{}: a store of {}",
+        store.path().display(),
+        counted(store.steps().len(), "step")
+    );
     let mut fields = Vec::new();
     for (name, steps) in store.fields() {
-        fields.push(describe_field(&store.field(name, None)?, &steps, &mut text)?);
+        fields.push(describe_field(
+            &store.field(name, None)?,
+            &steps,
+            &mut text,
+        )?);
     }
     let tiers = store.tiers().into_iter().map(|tier| {
         let limit = tier.capacity.map(|capacity| format!(" of {}", size(capacity))).unwrap_or_default();
         _ = write!(text, "\n  {}{limit} in {}", size(tier.bytes), tier.path.display());
         json!({ "path": tier.path.to_string_lossy(), "capacity": tier.capacity, "bytes": tier.bytes })
     });
-    let json = json!({ "fields": fields, "tiers": tiers.collect::<Vec<_>>(), "times": store.steps() });
+    let json =
+        json!({ "fields": fields, "tiers": tiers.collect::<Vec<_>>(), "times": store.steps() });
     Ok(Said::new(text, json))
 }
 
@@ -63,7 +79,13 @@ fn describe_field(field: &StoredField, steps: &[u64], text: &mut String) -> Resu
     let bounds: Vec<_> = field
         .bounds()
         .iter()
-        .map(|&bound| if bound > 0.0 { format!("{bound:.3e}") } else { "exact".into() })
+        .map(|&bound| {
+            if bound > 0.0 {
+                format!("{bound:.3e}")
+            } else {
+                "exact".into()
+            }
+        })
         .collect();
     let (count, first, last) = (counted(steps.len(), "step"), steps[0], field.step());
     _ = write!(

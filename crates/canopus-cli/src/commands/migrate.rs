@@ -29,6 +29,9 @@ impl Migrate {
             progress.set_length(total);
             progress.set_position(done);
         })?;
-        Ok(Said::new(format!("moved {}", size(moved)), json!({ "bytes_moved": moved })))
+        Ok(Said::new(
+            format!("moved {}", size(moved)),
+            json!({ "bytes_moved": moved }),
+        ))
     }
 }

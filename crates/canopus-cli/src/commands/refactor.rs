@@ -35,7 +35,12 @@ pub struct Refactor {
     )]
     abs: Vec<f64>,
     /// Bounds as fractions of each step's range
-    #[arg(long, value_name = "E,...", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "E,...",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
     rel: Vec<f64>,
     /// End in the exact bits
     #[arg(long)]
@@ -61,10 +66,16 @@ pub struct Refactor {
 
 /// Writing would remove the steps that are being read.
 pub fn refuse_own_input(store: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let is_input = store
-        .canonicalize()
-        .is_ok_and(|store| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == store)));
-    require!(!is_input, "the store {} is an input too: write to another", store.display());
+    let is_input = store.canonicalize().is_ok_and(|store| {
+        inputs
+            .iter()
+            .any(|input| input.canonicalize().is_ok_and(|input| input == store))
+    });
+    require!(
+        !is_input,
+        "the store {} is an input too: write to another",
+        store.display()
+    );
     Ok(())
 }
 
@@ -73,15 +84,19 @@ impl Refactor {
         let mut how = Refactoring::new(Bounds::from_options(&self.abs, &self.rel, self.lossless)?);
         (how.codec, how.levels) = (self.codec, self.levels.unwrap_or(how.levels));
         how.check()?;
-        let series =
-            open_series(&self.inputs, &self.reading.hints(context), context).and_then(|mut series| {
+        let series = open_series(&self.inputs, &self.reading.hints(context), context).and_then(
+            |mut series| {
                 refuse_own_input(&self.store, &self.inputs)?;
                 if !self.field.is_empty() {
                     series.keep(&self.field)?;
                 }
-                require!(!series.fields.is_empty(), "the input has no field with a step");
+                require!(
+                    !series.fields.is_empty(),
+                    "the input has no field with a step"
+                );
                 self.reading.put_on_mesh(&mut series).map(|()| series)
-            });
+            },
+        );
         let series = context.comm.agree(series)?;
         let mut settings = Settings::default();
         settings.threads = context.threads;
@@ -99,10 +114,16 @@ impl Refactor {
             let number = first.saturating_add(step.position as u64);
             writer.begin_step(number, step.time.unwrap_or(number as f64))?;
             for field in scheduler.share_all(&step.fields)? {
-                let written =
-                    how.write_on(&scheduler, &field, field.mesh().map(|name| &meshes[name]), &mut writer);
+                let written = how.write_on(
+                    &scheduler,
+                    &field,
+                    field.mesh().map(|name| &meshes[name]),
+                    &mut writer,
+                );
                 bytes += written
-                    .map_err(|error| error.within(format_args!("step {number}, field \"{}\"", field.name())))?
+                    .map_err(|error| {
+                        error.within(format_args!("step {number}, field \"{}\"", field.name()))
+                    })?
                     .bytes;
                 original += (field.whole().len() * field.dtype().size()) as u64;
             }

@@ -35,6 +35,9 @@ impl Render {
         let picture = picture.framed(&drawn.title, drawn.range);
         save(&self.out, &picture.png()?)?;
         let json = json!({ "width": picture.width, "height": picture.height, "range": drawn.range, "bytes_read": drawn.bytes_read });
-        Ok(Said::new(format!("{}: {}", self.out.display(), drawn.title), json))
+        Ok(Said::new(
+            format!("{}: {}", self.out.display(), drawn.title),
+            json,
+        ))
     }
 }

@@ -39,13 +39,21 @@ pub struct Replay {
 
 impl Replay {
     pub fn run(&self, context: &Context) -> Result<Said> {
-        let builder = Pipeline::builder().overwrite(self.overwrite).skip_absent_fields(true);
+        let builder = Pipeline::builder()
+            .overwrite(self.overwrite)
+            .skip_absent_fields(true);
         let builder = context.threads.into_iter().fold(
-            self.output.iter().fold(builder, |builder, output| builder.output(output)),
+            self.output
+                .iter()
+                .fold(builder, |builder, output| builder.output(output)),
             |builder, threads| builder.threads(threads),
         );
         let needs = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
-        let hints = Hints { level: self.level, tolerance: self.tolerance, ..self.reading.hints(context) };
+        let hints = Hints {
+            level: self.level,
+            tolerance: self.tolerance,
+            ..self.reading.hints(context)
+        };
         let series = open_series(&self.inputs, &hints, context).and_then(|mut series| {
             needs
                 .stores
@@ -61,11 +69,18 @@ impl Replay {
             step.new_meshes
                 .into_iter()
                 .try_for_each(|(name, piece)| pipeline.mesh(&name, piece).map(drop))?;
-            pipeline.step(step.position as u64, step.time.unwrap_or(step.position as f64), &step.fields)
+            pipeline.step(
+                step.position as u64,
+                step.time.unwrap_or(step.position as f64),
+                &step.fields,
+            )
         });
         let finished = pipeline.finish();
         let costs = replayed.and(finished)?;
         let json = json!({ "steps": steps.len(), "analytics_seconds": costs.job_seconds(), "costs": costs });
-        Ok(Said::new(format!("replayed {}\n{costs}", counted(steps.len(), "step")), json))
+        Ok(Said::new(
+            format!("replayed {}\n{costs}", counted(steps.len(), "step")),
+            json,
+        ))
     }
 }

@@ -25,7 +25,13 @@ impl Report {
             self.out.clone().unwrap_or(self.output.join("report.html")),
         );
         crate::picture::save(&path, page.as_bytes())?;
-        let path = std::path::absolute(&path).unwrap_or(path).display().to_string();
-        Ok(Said::new(path.clone(), json!({ "report": path, "bytes": page.len() })))
+        let path = std::path::absolute(&path)
+            .unwrap_or(path)
+            .display()
+            .to_string();
+        Ok(Said::new(
+            path.clone(),
+            json!({ "report": path, "bytes": page.len() }),
+        ))
     }
 }

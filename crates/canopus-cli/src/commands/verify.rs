@@ -23,12 +23,19 @@ impl Verify {
         let damage = verified.damage.iter().map(|it| json!({ "field": it.field, "step": it.step, "level": it.level, "error": it.error.to_string() }));
         let json = json!({ "bytes": verified.bytes, "damage": damage.collect::<Vec<_>>() });
         let mut said = Said::new(
-            format!("checked {} in {}", size(verified.bytes), counted(store.steps().len(), "step")),
+            format!(
+                "checked {} in {}",
+                size(verified.bytes),
+                counted(store.steps().len(), "step")
+            ),
             json,
         );
         if !verified.damage.is_empty() {
-            let lines: Vec<_> =
-                verified.damage.iter().map(|damage| format!("\n  {}", damage.error)).collect();
+            let lines: Vec<_> = verified
+                .damage
+                .iter()
+                .map(|damage| format!("\n  {}", damage.error))
+                .collect();
             said.failure = Some(Error::data(format!(
                 "{} is damaged; what is not listed still reads:{}",
                 self.store.display(),

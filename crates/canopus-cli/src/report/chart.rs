@@ -17,12 +17,14 @@ pub type Range = (f64, f64);
 pub fn range_of(values: impl Iterator<Item = f64>) -> Range {
     match values
         .filter(|value| value.is_finite())
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
-    {
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+            (low.min(value), high.max(value))
+        }) {
         (low, high) if low < high => (low, high),
-        (low, high) if low == high => {
-            (low - 0.5f64.max(low.abs() / 100.0), high + 0.5f64.max(high.abs() / 100.0))
-        }
+        (low, high) if low == high => (
+            low - 0.5f64.max(low.abs() / 100.0),
+            high + 0.5f64.max(high.abs() / 100.0),
+        ),
         _ => (0.0, 1.0),
     }
 }
@@ -35,7 +37,9 @@ fn ticks((low, high): Range) -> impl Iterator<Item = f64> {
         .map(|digit| digit * power)
         .find(|step| (high - low) / step <= 5.0)
         .unwrap_or(10.0 * power);
-    (0..6).map(move |tick| ((low / step).ceil() + f64::from(tick)) * step).filter(move |&value| value <= high)
+    (0..6)
+        .map(move |tick| ((low / step).ceil() + f64::from(tick)) * step)
+        .filter(move |&value| value <= high)
 }
 
 pub struct Chart {
@@ -47,8 +51,12 @@ pub struct Chart {
 
 impl Chart {
     pub fn new(height: f64, (x_label, x): (&str, Range), (y_label, y): (&str, Range)) -> Self {
-        let mut chart =
-            Self { svg: format!("<svg viewBox=\"0 0 {WIDTH} {height}\" role=img>"), x, y, height };
+        let mut chart = Self {
+            svg: format!("<svg viewBox=\"0 0 {WIDTH} {height}\" role=img>"),
+            x,
+            y,
+            height,
+        };
         for tick in ticks(y) {
             let (row, label) = (chart.place(x.0, tick).1, short(tick, y.1 - y.0));
             _ = write!(
@@ -80,10 +88,18 @@ impl Chart {
     /// A chart with a line through each list of points.
     pub fn of_lines(height: f64, x_label: &str, y_label: &str, lines: &[Vec<(f64, f64)>]) -> Self {
         let [x, y] = [0, 1].map(|side| {
-            range_of(lines.iter().flatten().map(|point| if side == 0 { point.0 } else { point.1 }))
+            range_of(
+                lines
+                    .iter()
+                    .flatten()
+                    .map(|point| if side == 0 { point.0 } else { point.1 }),
+            )
         });
         let mut chart = Self::new(height, (x_label, x), (y_label, y));
-        lines.iter().enumerate().for_each(|(number, line)| chart.line(number, line));
+        lines
+            .iter()
+            .enumerate()
+            .for_each(|(number, line)| chart.line(number, line));
         chart
     }
 
@@ -104,17 +120,29 @@ impl Chart {
                 _ = write!(path, "{}{x:.1} {y:.1}", if at == 0 { 'M' } else { ' ' })
             });
         }
-        _ = write!(self.svg, "<path fill=none stroke=#{colour:x} stroke-width=1.6 d=\"{path}\"/>");
+        _ = write!(
+            self.svg,
+            "<path fill=none stroke=#{colour:x} stroke-width=1.6 d=\"{path}\"/>"
+        );
         if let Some((x, y)) = places.iter().rfind(|place| (place.0 + place.1).is_finite()) {
-            _ = write!(self.svg, "<circle cx={x:.1} cy={y:.1} r=2.5 fill=#{colour:x} />");
+            _ = write!(
+                self.svg,
+                "<circle cx={x:.1} cy={y:.1} r=2.5 fill=#{colour:x} />"
+            );
         }
     }
 
     pub fn legend(mut self, names: &[&str]) -> Self {
         for (number, name) in names.iter().enumerate() {
-            let (left, colour) =
-                (WIDTH - RIGHT - 42.0 * (names.len() - number) as f64, colorous::CATEGORY10[number % 10]);
-            _ = write!(self.svg, "<text x={left} y=12 fill=#{colour:x}>{}</text>", escaped(name));
+            let (left, colour) = (
+                WIDTH - RIGHT - 42.0 * (names.len() - number) as f64,
+                colorous::CATEGORY10[number % 10],
+            );
+            _ = write!(
+                self.svg,
+                "<text x={left} y=12 fill=#{colour:x}>{}</text>",
+                escaped(name)
+            );
         }
         self
     }

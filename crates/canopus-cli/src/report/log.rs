@@ -35,7 +35,12 @@ pub struct Sample {
 }
 
 fn list(value: &Value) -> Vec<f64> {
-    value.as_array().into_iter().flatten().map(|item| item.as_f64().unwrap_or(f64::NAN)).collect()
+    value
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(|item| item.as_f64().unwrap_or(f64::NAN))
+        .collect()
 }
 
 impl Sample {
@@ -51,13 +56,16 @@ impl Sample {
             .filter_map(|(key, value)| Some((key.into(), (value.as_f64()?, value.as_f64()?))))
             .take(16)
             .collect();
-        let curve = [("edges", "counts"), ("x", "density")].into_iter().find_map(|(places, heights)| {
-            let (places, heights) = (list(&result[places]), list(&result[heights]));
-            let means = heights
-                .chunks(heights.len().div_ceil(MOST_BINS).max(1))
-                .map(|run| run.iter().sum::<f64>() / run.len() as f64);
-            Some(((*places.first()?, *places.last()?), means.collect())).filter(|_| !heights.is_empty())
-        });
+        let curve = [("edges", "counts"), ("x", "density")]
+            .into_iter()
+            .find_map(|(places, heights)| {
+                let (places, heights) = (list(&result[places]), list(&result[heights]));
+                let means = heights
+                    .chunks(heights.len().div_ceil(MOST_BINS).max(1))
+                    .map(|run| run.iter().sum::<f64>() / run.len() as f64);
+                Some(((*places.first()?, *places.last()?), means.collect()))
+                    .filter(|_| !heights.is_empty())
+            });
         let centroids = result["centroids"]
             .as_array()
             .into_iter()
@@ -122,8 +130,11 @@ pub struct Log {
 impl Log {
     pub fn read(path: &Path) -> Result<Self> {
         let failure = |cause| Error::io("read", path, cause);
-        let (mut file, mut log, mut text) =
-            (BufReader::new(std::fs::File::open(path).map_err(failure)?), Self::default(), Vec::new());
+        let (mut file, mut log, mut text) = (
+            BufReader::new(std::fs::File::open(path).map_err(failure)?),
+            Self::default(),
+            Vec::new(),
+        );
         for number in 1.. {
             text.clear();
             file.read_until(b'\n', &mut text).map_err(failure)?;
@@ -132,7 +143,10 @@ impl Log {
                 break;
             }
             let line: Line = serde_json::from_slice(&text).map_err(|cause| {
-                Error::data(format!("{}, line {number}, is no result: {cause}", path.display()))
+                Error::data(format!(
+                    "{}, line {number}, is no result: {cause}",
+                    path.display()
+                ))
             })?;
             log.steps = Some((log.steps.map_or(line.step, |steps| steps.0), line.step));
             let Some(name) = &line.job else {
@@ -148,12 +162,14 @@ impl Log {
                     stride: 1,
                 });
             }
-            log.jobs.iter_mut().filter(|job| job.name == *name).for_each(|job| job.add(&line));
+            log.jobs
+                .iter_mut()
+                .filter(|job| job.name == *name)
+                .for_each(|job| job.add(&line));
         }
-        log.has_times = log
-            .jobs
-            .iter()
-            .all(|job| job.samples.is_sorted_by(|a, b| a.time < b.time) && job.last.time.is_finite());
+        log.has_times = log.jobs.iter().all(|job| {
+            job.samples.is_sorted_by(|a, b| a.time < b.time) && job.last.time.is_finite()
+        });
         Ok(log)
     }
 }

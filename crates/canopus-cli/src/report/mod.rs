@@ -25,16 +25,31 @@ struct RunFile {
 
 /// `text` as it must be written to stay text.
 fn escaped(text: &str) -> String {
-    text.chars().map(|c| if "<>&\"'".contains(c) { format!("&#{};", c as u32) } else { c.into() }).collect()
+    text.chars()
+        .map(|c| {
+            if "<>&\"'".contains(c) {
+                format!("&#{};", c as u32)
+            } else {
+                c.into()
+            }
+        })
+        .collect()
 }
 
 fn embedded(picture: &Picture) -> Result<String> {
-    Ok(format!("data:image/png;base64,{}", base64::prelude::BASE64_STANDARD.encode(picture.png()?)))
+    Ok(format!(
+        "data:image/png;base64,{}",
+        base64::prelude::BASE64_STANDARD.encode(picture.png()?)
+    ))
 }
 
 /// A row of a table, with a bar that is `share` full.
 fn bar_row(label: &str, share: f64, figure: &str) -> String {
-    let percent = if share.is_finite() { 100.0 * share.clamp(0.0, 1.0) } else { 0.0 };
+    let percent = if share.is_finite() {
+        100.0 * share.clamp(0.0, 1.0)
+    } else {
+        0.0
+    };
     format!(
         "<tr><th>{}<td class=bar><div style=\"width:{percent:.1}%\"></div><td>{}",
         escaped(label),
@@ -43,14 +58,28 @@ fn bar_row(label: &str, share: f64, figure: &str) -> String {
 }
 
 fn costs_section(costs: &Costs) -> String {
-    let longest = costs.jobs.iter().map(|job| job.seconds).fold(costs.waiting_seconds, f64::max);
+    let longest = costs
+        .jobs
+        .iter()
+        .map(|job| job.seconds)
+        .fold(costs.waiting_seconds, f64::max);
     let row = |name: &str, seconds: f64, more: String| {
-        bar_row(name, seconds / longest, &format!("{} s{more}", short(seconds, seconds * 10.0)))
+        bar_row(
+            name,
+            seconds / longest,
+            &format!("{} s{more}", short(seconds, seconds * 10.0)),
+        )
     };
     let jobs: String = costs
         .jobs
         .iter()
-        .map(|job| row(&job.name, job.seconds, format!(" in {}", counted(job.runs as usize, "step"))))
+        .map(|job| {
+            row(
+                &job.name,
+                job.seconds,
+                format!(" in {}", counted(job.runs as usize, "step")),
+            )
+        })
         .collect();
     let (waiting, held) = (
         row("waiting", costs.waiting_seconds, String::new()),
@@ -68,7 +97,11 @@ pub fn page(output: &Path, context: &Context) -> Result<String> {
         "{} is no pipeline's output: it has no results.jsonl",
         output.display()
     );
-    let log = if results.exists() { log::Log::read(&results)? } else { log::Log::default() };
+    let log = if results.exists() {
+        log::Log::read(&results)?
+    } else {
+        log::Log::default()
+    };
     let mut run: RunFile = std::fs::read(output.join("run.json"))
         .ok()
         .and_then(|text| serde_json::from_slice(&text).ok())
@@ -82,7 +115,11 @@ pub fn page(output: &Path, context: &Context) -> Result<String> {
         } else {
             String::new()
         };
-        _ = write!(body, "<p>Steps {first} to {last}, with {}.{dropped}", counted(log.jobs.len(), "job"));
+        _ = write!(
+            body,
+            "<p>Steps {first} to {last}, with {}.{dropped}",
+            counted(log.jobs.len(), "job")
+        );
     }
     body += "<main>";
     for job in &log.jobs {
@@ -90,7 +127,9 @@ pub fn page(output: &Path, context: &Context) -> Result<String> {
     }
     body.extend(run.costs.as_ref().map(costs_section));
     body += "</main>";
-    run.stores.iter().for_each(|store| body += &stores::section(&output.join(store), context));
+    run.stores
+        .iter()
+        .for_each(|store| body += &stores::section(&output.join(store), context));
     Ok(format!(
         "<!doctype html><html lang=en><meta charset=utf-8><meta name=viewport content=\"width=device-width\">\
          <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\

@@ -25,9 +25,9 @@ pub fn section(path: &Path, context: &Context) -> String {
         let (tiers, fields) = (store.tiers(), store.fields());
         let total: u64 = tiers.iter().map(|tier| tier.bytes).sum();
         let rows = tiers.iter().map(|tier| {
-            let figure = tier
-                .capacity
-                .map_or(size(tier.bytes), |capacity| format!("{} of {}", size(tier.bytes), size(capacity)));
+            let figure = tier.capacity.map_or(size(tier.bytes), |capacity| {
+                format!("{} of {}", size(tier.bytes), size(capacity))
+            });
             let place = std::env::current_dir()
                 .ok()
                 .and_then(|here| tier.path.strip_prefix(here).ok())
@@ -43,20 +43,31 @@ pub fn section(path: &Path, context: &Context) -> String {
             .take(MOST_FIELDS)
             .map(|(name, _)| or_said(store.field(name, None).map(|field| levels(&field))))
             .collect();
-        let more = (fields.len() > MOST_FIELDS)
-            .then(|| format!("<p>The store has {} more.", counted(fields.len() - MOST_FIELDS, "field")));
+        let more = (fields.len() > MOST_FIELDS).then(|| {
+            format!(
+                "<p>The store has {} more.",
+                counted(fields.len() - MOST_FIELDS, "field")
+            )
+        });
         format!(
             "{shown}{}<h3>Tiers, fastest first</h3><table>{}</table>",
             more.unwrap_or_default(),
             rows.collect::<String>()
         )
     });
-    format!("<section><h2>Store {}</h2>{}</section>", escaped(&path.display().to_string()), or_said(content))
+    format!(
+        "<section><h2>Store {}</h2>{}</section>",
+        escaped(&path.display().to_string()),
+        or_said(content)
+    )
 }
 
 fn levels(field: &StoredField) -> String {
-    let ((low, high), bytes, name) =
-        (field.range().unwrap_or((0.0, 1.0)), field.level_bytes(), escaped(&field.info().name));
+    let ((low, high), bytes, name) = (
+        field.range().unwrap_or((0.0, 1.0)),
+        field.level_bytes(),
+        escaped(&field.info().name),
+    );
     let figure = |level: usize| {
         let region = field.selected(&Selection::new().level(level))?;
         let shape: Vec<String> = region.shape().iter().map(usize::to_string).collect();
@@ -71,7 +82,10 @@ fn levels(field: &StoredField) -> String {
         let mut image = StoredImage::new(field, PICTURE_SIZE, None, field.levels(), None)?;
         image.draw(level, None)?;
         let picture = Picture::of_values(image.canvas.width, &image.canvas.values, (low, high));
-        Ok(format!("<img alt=\"{name} at level {level}\" src=\"{}\">{caption}", embedded(&picture)?))
+        Ok(format!(
+            "<img alt=\"{name} at level {level}\" src=\"{}\">{caption}",
+            embedded(&picture)?
+        ))
     };
     let figures: String = (0..=field.levels())
         .rev()

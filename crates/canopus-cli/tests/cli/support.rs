@@ -27,7 +27,15 @@ impl Folder {
             "{{'descr': '{code}', 'fortran_order': {}, 'shape': ({shape}), }}",
             if is_fortran { "True" } else { "False" }
         );
-        self.write(name, [b"\x93NUMPY\x01\x00\x76\x00", format!("{header:117}\n").as_bytes(), data].concat());
+        self.write(
+            name,
+            [
+                b"\x93NUMPY\x01\x00\x76\x00",
+                format!("{header:117}\n").as_bytes(),
+                data,
+            ]
+            .concat(),
+        );
     }
 
     pub fn save(&self, name: &str, shape: &[usize], values: &[f64]) {
@@ -36,7 +44,10 @@ impl Folder {
             "<f8",
             false,
             shape,
-            &values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>(),
+            &values
+                .iter()
+                .flat_map(|value| value.to_le_bytes())
+                .collect::<Vec<_>>(),
         );
     }
 
@@ -47,21 +58,38 @@ impl Folder {
     }
 
     pub fn load(&self, name: &str) -> Vec<f64> {
-        self.data(name).as_chunks().0.iter().copied().map(f64::from_le_bytes).collect()
+        self.data(name)
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(f64::from_le_bytes)
+            .collect()
     }
 
     /// `words` are parted by spaces. With more than one rank, the command runs under `mpirun`.
     pub fn launch(&self, ranks: usize, words: &str) -> Output {
         let binary = Path::new(env!("CARGO_BIN_EXE_canopus"));
-        let mut command = if ranks > 1 { launcher(ranks) } else { Command::new(binary) };
-        command.args((ranks > 1).then_some(binary)).args(words.split(' ')).current_dir(&self.0);
+        let mut command = if ranks > 1 {
+            launcher(ranks)
+        } else {
+            Command::new(binary)
+        };
+        command
+            .args((ranks > 1).then_some(binary))
+            .args(words.split(' '))
+            .current_dir(&self.0);
         output_within_limit(&mut command)
     }
 
     #[track_caller]
     pub fn run_on(&self, ranks: usize, words: &str) -> Value {
         let output = self.launch(ranks, &format!("{words} --json"));
-        assert!(output.status.success(), "{words}: {}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{words}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         serde_json::from_slice(&output.stdout).unwrap()
     }
 
@@ -75,14 +103,18 @@ impl Folder {
         let output = self.launch(ranks, words);
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(
-            output.status.code() == Some(status) && message.contains(cause) && !message.contains("panicked"),
+            output.status.code() == Some(status)
+                && message.contains(cause)
+                && !message.contains("panicked"),
             "{words}: {message}"
         );
     }
 
     pub fn results(&self, output: &str) -> Vec<Value> {
         let text = std::fs::read_to_string(self.path(output).join("results.jsonl")).unwrap();
-        text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        text.lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 

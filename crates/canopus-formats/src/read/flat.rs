@@ -26,17 +26,25 @@ impl Flat {
         let values = self
             .shape
             .iter()
-            .fold(self.spread as u128, |values, &length| values.saturating_mul(length as u128));
-        let bytes = values.saturating_sub(self.spread as u128 - 1).saturating_mul(self.dtype.size() as u128);
-        let actual = self.path.metadata().map_err(|cause| Error::io("read", &self.path, cause))?.len();
+            .fold(self.spread as u128, |values, &length| {
+                values.saturating_mul(length as u128)
+            });
+        let bytes = values
+            .saturating_sub(self.spread as u128 - 1)
+            .saturating_mul(self.dtype.size() as u128);
+        let actual = self
+            .path
+            .metadata()
+            .map_err(|cause| Error::io("read", &self.path, cause))?
+            .len();
         Ok((bytes.saturating_add(self.start.into()), actual.into()))
     }
 
     pub(super) fn check_length(&self) -> Result<()> {
         match self.lengths()? {
-            (needed, actual) if actual < needed => {
-                Err(Error::data(format!("the file is cut short: it has {actual} bytes of {needed}")))
-            }
+            (needed, actual) if actual < needed => Err(Error::data(format!(
+                "the file is cut short: it has {actual} bytes of {needed}"
+            ))),
             _ => Ok(()),
         }
     }
@@ -52,9 +60,21 @@ pub(super) fn map(path: &Path) -> Result<Mmap> {
 
 pub(super) fn swap_bytes(bytes: &mut [u8], size: usize) {
     match size {
-        2 => bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|value| value.reverse()),
-        4 => bytes.as_chunks_mut::<4>().0.iter_mut().for_each(|value| value.reverse()),
-        8 => bytes.as_chunks_mut::<8>().0.iter_mut().for_each(|value| value.reverse()),
+        2 => bytes
+            .as_chunks_mut::<2>()
+            .0
+            .iter_mut()
+            .for_each(|value| value.reverse()),
+        4 => bytes
+            .as_chunks_mut::<4>()
+            .0
+            .iter_mut()
+            .for_each(|value| value.reverse()),
+        8 => bytes
+            .as_chunks_mut::<8>()
+            .0
+            .iter_mut()
+            .for_each(|value| value.reverse()),
         _ => {}
     }
 }
@@ -62,18 +82,34 @@ pub(super) fn swap_bytes(bytes: &mut [u8], size: usize) {
 impl Source for Flat {
     fn load(&self, step: Option<usize>, region: Region) -> Result<Loaded> {
         self.check_length()?;
-        let faster =
-            |axis: usize| if self.is_column_major { &self.shape[..axis] } else { &self.shape[axis + 1..] };
-        let mut strides: Vec<usize> =
-            (0..self.shape.len()).map(|axis| self.spread * faster(axis).iter().product::<usize>()).collect();
+        let faster = |axis: usize| {
+            if self.is_column_major {
+                &self.shape[..axis]
+            } else {
+                &self.shape[axis + 1..]
+            }
+        };
+        let mut strides: Vec<usize> = (0..self.shape.len())
+            .map(|axis| self.spread * faster(axis).iter().product::<usize>())
+            .collect();
         // A step of a series of single numbers is a field of one value.
         strides.resize(region.axes() + usize::from(step.is_some()), 1);
         let (start, count) = slab(step, &region);
-        let first: usize = start.iter().zip(&strides).map(|(index, stride)| index * stride).sum();
-        let span: usize =
-            count.iter().zip(&strides).map(|(length, stride)| (length - 1) * stride).sum::<usize>() + 1;
+        let first: usize = start
+            .iter()
+            .zip(&strides)
+            .map(|(index, stride)| index * stride)
+            .sum();
+        let span: usize = count
+            .iter()
+            .zip(&strides)
+            .map(|(length, stride)| (length - 1) * stride)
+            .sum::<usize>()
+            + 1;
         let (size, mut options) = (self.dtype.size(), MmapOptions::new());
-        options.offset(self.start + (first * size) as u64).len(span * size);
+        options
+            .offset(self.start + (first * size) as u64)
+            .len(span * size);
         // Reading ahead is the point, unless most of the span belongs to other ranks or steps.
         if span <= 2 * self.spread * region.len() {
             options.populate();

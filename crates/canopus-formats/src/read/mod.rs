@@ -53,18 +53,31 @@ pub struct Input {
 impl Input {
     /// Reads `PATH` or `NAME=PATH`. A file whose name has an equals sign is itself.
     pub fn parse(text: &Path) -> Self {
-        let named = text.to_str().filter(|_| !text.exists()).and_then(|text| text.split_once('='));
+        let named = text
+            .to_str()
+            .filter(|_| !text.exists())
+            .and_then(|text| text.split_once('='));
         match named.filter(|(name, _)| !name.is_empty()) {
-            Some((name, path)) => Self { name: Some(name.into()), path: path.into() },
-            None => Self { name: None, path: text.into() },
+            Some((name, path)) => Self {
+                name: Some(name.into()),
+                path: path.into(),
+            },
+            None => Self {
+                name: None,
+                path: text.into(),
+            },
         }
     }
 
     /// The name of the field of a file that names none itself.
     fn field_name(&self) -> String {
-        self.name
-            .clone()
-            .unwrap_or_else(|| self.path.file_stem().unwrap_or_default().to_string_lossy().into())
+        self.name.clone().unwrap_or_else(|| {
+            self.path
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into()
+        })
     }
 
     /// Every field at every step, with the steps counted from 0.
@@ -89,16 +102,23 @@ impl Input {
             let fields = found.into_iter().filter(|found| {
                 names_one || found.shape.len() <= most.max(MAX_AXES + usize::from(found.has_steps))
             });
-            Ok(fields.map(|found| found.into_frames(path, hints)).collect::<Result<Vec<_>>>()?.concat())
+            Ok(fields
+                .map(|found| found.into_frames(path, hints))
+                .collect::<Result<Vec<_>>>()?
+                .concat())
         };
         let read = guarded(|| match format {
             Format::Store => stored::frames(path, hints),
             Format::NumPy => frames(vec![npy::open(path, self.field_name())?]),
             Format::Raw => frames(vec![flat::open_raw(path, self.field_name(), hints)?]),
-            Format::NetCdf3 => netcdf3::check_length(path).and_then(|()| frames(netcdf::open(path)?)),
-            Format::Hdf5 => {
-                frames(if hdf5::is_netcdf(path)? { netcdf::open(path) } else { hdf5::open(path) }?)
+            Format::NetCdf3 => {
+                netcdf3::check_length(path).and_then(|()| frames(netcdf::open(path)?))
             }
+            Format::Hdf5 => frames(if hdf5::is_netcdf(path)? {
+                netcdf::open(path)
+            } else {
+                hdf5::open(path)
+            }?),
             Format::Vtk => frames(vtk::open(path)?),
             Format::Collection => vtk::collection(path, hints),
         });

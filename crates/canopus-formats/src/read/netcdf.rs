@@ -15,7 +15,9 @@ use crate::notes;
 const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;
 
 pub(super) fn unreadable(cause: netcdf::Error) -> Error {
-    Error::data(format!("it cannot be read as NetCDF; is it damaged or cut short? {cause}"))
+    Error::data(format!(
+        "it cannot be read as NetCDF; is it damaged or cut short? {cause}"
+    ))
 }
 
 pub(super) fn open_file(path: &Path) -> Result<File> {
@@ -53,15 +55,29 @@ pub(super) fn variable_paths(file: &File) -> Vec<String> {
     fn of_group(group: &netcdf::Group, prefix: &str) -> Vec<String> {
         let prefix = format!("{prefix}{}/", group.name());
         let inner = group.groups().flat_map(|inner| of_group(&inner, &prefix));
-        group.variables().map(|variable| format!("{prefix}{}", variable.name())).chain(inner).collect()
+        group
+            .variables()
+            .map(|variable| format!("{prefix}{}", variable.name()))
+            .chain(inner)
+            .collect()
     }
-    let grouped = file.groups().into_iter().flatten().flat_map(|group| of_group(&group, ""));
-    file.variables().map(|variable| variable.name()).chain(grouped).collect()
+    let grouped = file
+        .groups()
+        .into_iter()
+        .flatten()
+        .flat_map(|group| of_group(&group, ""));
+    file.variables()
+        .map(|variable| variable.name())
+        .chain(grouped)
+        .collect()
 }
 
 /// The variable `name` in the group of the variable at `path`, or in the nearest group above that has one.
 pub(super) fn beside<'f>(file: &'f File, path: &str, name: &str) -> Option<(String, Variable<'f>)> {
-    let prefixes = path.rmatch_indices('/').map(|(at, _)| &path[..=at]).chain([""]);
+    let prefixes = path
+        .rmatch_indices('/')
+        .map(|(at, _)| &path[..=at])
+        .chain([""]);
     prefixes
         .map(|prefix| format!("{prefix}{name}"))
         .find_map(|path| Some((path.clone(), file.variable(&path)?)))
@@ -71,35 +87,66 @@ pub(super) fn beside<'f>(file: &'f File, path: &str, name: &str) -> Option<(Stri
 pub(super) fn all_values(variable: &Variable) -> Result<Vec<f64>> {
     let layout = Layout::of(variable)
         .ok_or_else(|| Error::data(format!("the variable {} holds no numbers", variable.name())))?;
-    let (shape, mut attributes) =
-        (variable.dimensions().iter().map(|axis| axis.len()).collect::<Vec<_>>(), Attributes::default());
+    let (shape, mut attributes) = (
+        variable
+            .dimensions()
+            .iter()
+            .map(|axis| axis.len())
+            .collect::<Vec<_>>(),
+        Attributes::default(),
+    );
     attributes.fills = layout.fills.clone();
     Ok(layout
-        .read(variable, (vec![0; shape.len()], shape), Region::whole(&[variable.len()])?)?
+        .read(
+            variable,
+            (vec![0; shape.len()], shape),
+            Region::whole(&[variable.len()])?,
+        )?
         .to_f64(&attributes))
 }
 
 pub(super) fn open(path: &Path) -> Result<Vec<Found>> {
     let file = open_file(path)?;
     let paths = variable_paths(&file);
-    let topologies: Vec<Topology> = paths.iter().filter_map(|name| Topology::at(&file, name, path)).collect();
+    let topologies: Vec<Topology> = paths
+        .iter()
+        .filter_map(|name| Topology::at(&file, name, path))
+        .collect();
     let (mut found, mut coordinates) = (Vec::new(), HashMap::new());
-    for name in paths.into_iter().filter(|name| !topologies.iter().any(|topology| topology.is_made_of(name)))
+    for name in paths
+        .into_iter()
+        .filter(|name| !topologies.iter().any(|topology| topology.is_made_of(name)))
     {
-        let Some(variable) = file.variable(&name) else { continue };
+        let Some(variable) = file.variable(&name) else {
+            continue;
+        };
         let axes = variable.dimensions();
         let is_coordinate = axes.len() == 1 && axes[0].name() == variable.name();
-        let Some(layout) = Layout::of(&variable).filter(|_| !axes.is_empty() && !is_coordinate) else {
+        let Some(layout) = Layout::of(&variable).filter(|_| !axes.is_empty() && !is_coordinate)
+        else {
             continue;
         };
         let (dtype, fills) = layout
             .packing
-            .map_or((layout.dtype, layout.fills.clone()), |packing| (packing.dtype, Vec::new()));
-        let source = NetCdf { path: path.into(), name: name.clone(), layout };
-        let mut field = Found::new(name.clone(), dtype, axes.iter().map(|axis| axis.len()).collect(), source);
+            .map_or((layout.dtype, layout.fills.clone()), |packing| {
+                (packing.dtype, Vec::new())
+            });
+        let source = NetCdf {
+            path: path.into(),
+            name: name.clone(),
+            layout,
+        };
+        let mut field = Found::new(
+            name.clone(),
+            dtype,
+            axes.iter().map(|axis| axis.len()).collect(),
+            source,
+        );
         field.attributes.fills = fills;
         field.attributes.notes.extend(
-            notes::OF_VARIABLE.into_iter().filter_map(|note| Some((note.into(), text(&variable, note)?))),
+            notes::OF_VARIABLE
+                .into_iter()
+                .filter_map(|note| Some((note.into(), text(&variable, note)?))),
         );
         for (number, axis) in axes.iter().enumerate() {
             let along = beside(&file, &name, &axis.name())
@@ -110,8 +157,12 @@ pub(super) fn open(path: &Path) -> Result<Vec<Found>> {
                     .or_insert_with(|| all_values(along).unwrap_or_default())
                     .clone()
             });
-            field.attributes.coordinates.push(listed.unwrap_or_default());
-            let says = |attribute: &str| along.as_ref().and_then(|(_, along)| text(along, attribute));
+            field
+                .attributes
+                .coordinates
+                .push(listed.unwrap_or_default());
+            let says =
+                |attribute: &str| along.as_ref().and_then(|(_, along)| text(along, attribute));
             let notes = &mut field.attributes.notes;
             if number == 0 && (axis.is_unlimited() || is_time(&axis.name(), says)) {
                 field.has_steps = true;
@@ -121,17 +172,22 @@ pub(super) fn open(path: &Path) -> Result<Vec<Found>> {
                         .filter_map(|(attribute, note)| Some((note.into(), says(attribute)?))),
                 );
             } else {
-                let said = [("name", Some(axis.name())), (notes::UNITS, says(notes::UNITS))];
-                notes.extend(
-                    said.into_iter().filter_map(|(what, text)| {
-                        Some((notes::of_axis(axes.len() - 1 - number, what), text?))
-                    }),
-                );
+                let said = [
+                    ("name", Some(axis.name())),
+                    (notes::UNITS, says(notes::UNITS)),
+                ];
+                notes.extend(said.into_iter().filter_map(|(what, text)| {
+                    Some((notes::of_axis(axes.len() - 1 - number, what), text?))
+                }));
             }
         }
-        let in_space: Vec<String> =
-            axes[usize::from(field.has_steps)..].iter().map(|axis| axis.name()).collect();
-        topologies.iter().for_each(|topology| topology.claim(&mut field, &in_space));
+        let in_space: Vec<String> = axes[usize::from(field.has_steps)..]
+            .iter()
+            .map(|axis| axis.name())
+            .collect();
+        topologies
+            .iter()
+            .for_each(|topology| topology.claim(&mut field, &in_space));
         found.push(field);
     }
     Ok(found)
@@ -139,8 +195,10 @@ pub(super) fn open(path: &Path) -> Result<Vec<Found>> {
 
 fn is_time(name: &str, says: impl Fn(&str) -> Option<String>) -> bool {
     let name = name.to_lowercase();
-    let is_named =
-        name == "t" || name.split(|c: char| !c.is_alphabetic()).any(|word| ["time", "times"].contains(&word));
+    let is_named = name == "t"
+        || name
+            .split(|c: char| !c.is_alphabetic())
+            .any(|word| ["time", "times"].contains(&word));
     is_named
         || says("axis").as_deref() == Some("T")
         || says("standard_name").as_deref() == Some("time")
@@ -164,7 +222,8 @@ struct Layout {
 impl Layout {
     fn of(variable: &Variable) -> Option<Self> {
         // NetCDF-3 has no unsigned types, and marks them by an attribute.
-        let is_unsigned = text(variable, "_Unsigned").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
+        let is_unsigned =
+            text(variable, "_Unsigned").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
         let either = |signed, unsigned| if is_unsigned { unsigned } else { signed };
         let dtype = match variable.vartype() {
             NcVariableType::Float(FloatType::F32) => DType::F32,
@@ -190,18 +249,44 @@ impl Layout {
         }
         let [scale, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
             .map(|(name, none)| numbers(variable, name).first().map_or(none, |n| n.to_f64()));
-        let is_wide =
-            |name: &&str| matches!(variable.attribute_value(name), Some(Ok(AttributeValue::Double(_))));
-        let is_wide =
-            ["scale_factor", "add_offset"].iter().any(is_wide) || (dtype.size() > 2 && dtype != DType::F32);
-        let packing = Packing { dtype: if is_wide { DType::F64 } else { DType::F32 }, scale, offset };
-        Some(Self { dtype, fills, packing: ((scale, offset) != (1.0, 0.0)).then_some(packing) })
+        let is_wide = |name: &&str| {
+            matches!(
+                variable.attribute_value(name),
+                Some(Ok(AttributeValue::Double(_)))
+            )
+        };
+        let is_wide = ["scale_factor", "add_offset"].iter().any(is_wide)
+            || (dtype.size() > 2 && dtype != DType::F32);
+        let packing = Packing {
+            dtype: if is_wide { DType::F64 } else { DType::F32 },
+            scale,
+            offset,
+        };
+        Some(Self {
+            dtype,
+            fills,
+            packing: ((scale, offset) != (1.0, 0.0)).then_some(packing),
+        })
     }
 
-    fn read(&self, variable: &Variable, slab: (Vec<usize>, Vec<usize>), region: Region) -> Result<Array> {
+    fn read(
+        &self,
+        variable: &Variable,
+        slab: (Vec<usize>, Vec<usize>),
+        region: Region,
+    ) -> Result<Array> {
         let mut stored = Array::zeros(self.dtype, region)?;
-        variable.get_raw_values_into(stored.bytes_mut(), slab).map_err(unreadable)?;
-        let Some(Packing { dtype, scale, offset }) = self.packing else { return Ok(stored) };
+        variable
+            .get_raw_values_into(stored.bytes_mut(), slab)
+            .map_err(unreadable)?;
+        let Some(Packing {
+            dtype,
+            scale,
+            offset,
+        }) = self.packing
+        else {
+            return Ok(stored);
+        };
         let mut attributes = Attributes::default();
         attributes.fills = self.fills.clone();
         let values = stored.to_f64(&attributes).into_iter();
@@ -222,7 +307,11 @@ impl Source for NetCdf {
             .variable(&self.name)
             .ok_or_else(|| Error::data(format!("the variable {} has gone", self.name)))?;
         self.layout
-            .read(&variable, slab_in(variable.dimensions().len(), step, &region), region)
+            .read(
+                &variable,
+                slab_in(variable.dimensions().len(), step, &region),
+                region,
+            )
             .map(Loaded::Owned)
     }
 }

@@ -16,8 +16,10 @@ pub fn parse_dtype(text: &str) -> Result<(DType, bool)> {
     let bare = text.trim_start_matches(['<', '>', '=', '|']);
     let is_named = |dtype: &&DType| {
         let (letter, bits) = dtype.name().split_at(1);
-        let long =
-            ["float", "int", "uint"].into_iter().find(|long| long.starts_with(letter)).unwrap_or_default();
+        let long = ["float", "int", "uint"]
+            .into_iter()
+            .find(|long| long.starts_with(letter))
+            .unwrap_or_default();
         // Alone, `i8` is Rust's name for one byte. With a byte order it is NumPy's for eight.
         bare == format!("{letter}{}", dtype.size())
             || (bare == text && (text == dtype.name() || text == format!("{long}{bits}")))
@@ -28,7 +30,11 @@ pub fn parse_dtype(text: &str) -> Result<(DType, bool)> {
             "\"{text}\" is one byte in Rust and eight in NumPy: say {long}8 or {long}64"
         )));
     }
-    let found = DType::ALL.iter().find(is_named).copied().or((bare == "b1").then_some(DType::U8));
+    let found = DType::ALL
+        .iter()
+        .find(is_named)
+        .copied()
+        .or((bare == "b1").then_some(DType::U8));
     let dtype = found.ok_or_else(|| {
         Error::usage(format!(
             "the type \"{text}\" is not supported: fields hold float32, float64 or integers"
@@ -47,16 +53,28 @@ pub(super) fn open(path: &Path, name: String) -> Result<Found> {
         [_, _, _, _, _, _, _, _, a, b, c, d, ..] => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
         _ => usize::MAX,
     };
-    let bytes = start.get(..length).ok_or_else(|| damaged(&"its length is wrong"))?;
+    let bytes = start
+        .get(..length)
+        .ok_or_else(|| damaged(&"its length is wrong"))?;
     // The parser's time doubles with each nested bracket, and a plain array has one pair of each kind.
-    if bytes[10..].iter().filter(|byte| b"([{".contains(byte)).count() > 4 {
+    if bytes[10..]
+        .iter()
+        .filter(|byte| b"([{".contains(byte))
+        .count()
+        > 4
+    {
         return Err(Error::usage(
             "it holds records, and a field holds plain numbers: save each member by itself",
         ));
     }
-    let header = smart_core::guarded(|| NpyHeader::from_reader(bytes).map_err(|cause| damaged(&cause)))?;
+    let header =
+        smart_core::guarded(|| NpyHeader::from_reader(bytes).map_err(|cause| damaged(&cause)))?;
     let (dtype, is_big_endian) = parse_dtype(header.dtype().descr().trim_matches('\''))?;
-    let shape: Vec<usize> = header.shape().iter().map(|&length| length as usize).collect();
+    let shape: Vec<usize> = header
+        .shape()
+        .iter()
+        .map(|&length| length as usize)
+        .collect();
     let is_column_major = header.order() == Order::Fortran;
     let flat = Flat {
         path: path.into(),
@@ -79,10 +97,25 @@ mod tests {
     fn types_have_three_spellings() {
         let read = ["f32", "float32", ">f4", "<i8", "int8", "u1", "uint16", "f8"]
             .map(|text| parse_dtype(text).unwrap());
-        let expected =
-            [DType::F32, DType::F32, DType::F32, DType::I64, DType::I8, DType::U8, DType::U16, DType::F64];
+        let expected = [
+            DType::F32,
+            DType::F32,
+            DType::F32,
+            DType::I64,
+            DType::I8,
+            DType::U8,
+            DType::U16,
+            DType::F64,
+        ];
         assert_eq!(read.map(|(dtype, _)| dtype), expected);
-        assert_eq!(read.iter().position(|(_, is_big_endian)| *is_big_endian), Some(2));
-        assert!(["i8", "f2", "c16", "<f32", ""].iter().all(|text| parse_dtype(text).is_err()));
+        assert_eq!(
+            read.iter().position(|(_, is_big_endian)| *is_big_endian),
+            Some(2)
+        );
+        assert!(
+            ["i8", "f2", "c16", "<f32", ""]
+                .iter()
+                .all(|text| parse_dtype(text).is_err())
+        );
     }
 }

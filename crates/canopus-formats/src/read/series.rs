@@ -23,16 +23,19 @@ impl Series {
         for input in inputs {
             let mut offsets = BTreeMap::new();
             for mut frame in input.frames(hints)? {
-                let frames = series.fields.entry(frame.variable.name.clone()).or_default();
+                let frames = series
+                    .fields
+                    .entry(frame.variable.name.clone())
+                    .or_default();
                 frame.position += *offsets
                     .entry(frame.variable.name.clone())
                     .or_insert(frames.last().map_or(0, |last| last.position + 1));
                 frames.push(frame);
             }
         }
-        let disorder = inputs
-            .windows(2)
-            .find(|pair| is_out_of_order(&pair[0].path, &pair[1].path) && pair[0].name == pair[1].name);
+        let disorder = inputs.windows(2).find(|pair| {
+            is_out_of_order(&pair[0].path, &pair[1].path) && pair[0].name == pair[1].name
+        });
         series.warnings.extend(disorder.map(|pair| {
             format!(
                 "{} comes before {}: steps are taken in the order given (ls -v sorts by number)",
@@ -52,7 +55,8 @@ impl Series {
                 self.listing().join("\n")
             );
         }
-        self.fields.retain(|field, _| names.iter().any(|name| name.as_ref() == field));
+        self.fields
+            .retain(|field, _| names.iter().any(|name| name.as_ref() == field));
         Ok(())
     }
 
@@ -60,7 +64,12 @@ impl Series {
     pub fn put_on(&mut self, mesh: TriangleMesh) -> Result<()> {
         let vertices = mesh.points.len();
         let mesh = MeshSource::new(move || Ok(Some(mesh.clone())));
-        for frame in self.fields.values_mut().flatten().filter(|frame| frame.mesh.is_none()) {
+        for frame in self
+            .fields
+            .values_mut()
+            .flatten()
+            .filter(|frame| frame.mesh.is_none())
+        {
             let (name, shape) = (&frame.variable.name, frame.variable.whole.shape());
             let hint = if shape.len() == 2 && shape[1] == vertices {
                 ": is its first axis --time-axis?"
@@ -105,8 +114,10 @@ impl Series {
 fn is_out_of_order(first: &Path, second: &Path) -> bool {
     let split = |path: &Path| {
         let text = path.to_string_lossy();
-        let numbers: Vec<u128> =
-            text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect();
+        let numbers: Vec<u128> = text
+            .split(|c: char| !c.is_ascii_digit())
+            .filter_map(|digits| digits.parse().ok())
+            .collect();
         (text.replace(|c: char| c.is_ascii_digit(), ""), numbers)
     };
     let ((words, numbers), (other_words, other_numbers)) = (split(first), split(second));

@@ -24,20 +24,33 @@ impl Source for Stored {
             .map(|axis| region.range(axis))
             .map(|range| range.start << self.level..((range.end - 1) << self.level) + 1)
             .collect();
-        Ok(Loaded::Owned(self.field.read(&self.selection.clone().region(&ranges))?.values))
+        Ok(Loaded::Owned(
+            self.field
+                .read(&self.selection.clone().region(&ranges))?
+                .values,
+        ))
     }
 }
 
 pub(super) fn frames(path: &Path, hints: &Hints) -> Result<Vec<Frame>> {
-    let store = hints.threads.into_iter().fold(Store::open(path)?, Store::with_threads);
-    let selection =
-        hints.tolerance.into_iter().fold(Selection::new().level(hints.level), Selection::tolerance);
+    let store = hints
+        .threads
+        .into_iter()
+        .fold(Store::open(path)?, Store::with_threads);
+    let selection = hints
+        .tolerance
+        .into_iter()
+        .fold(Selection::new().level(hints.level), Selection::tolerance);
     let (steps, mut frames) = (store.steps(), Vec::new());
     let mut meshes = HashMap::new();
     for (name, numbers) in store.fields() {
         for number in numbers {
             let field = store.field(name, Some(number))?;
-            let (whole, info, time) = (field.selected(&selection)?, field.info().clone(), Some(field.time()));
+            let (whole, info, time) = (
+                field.selected(&selection)?,
+                field.info().clone(),
+                Some(field.time()),
+            );
             let attributes = if field.mesh().is_some() {
                 info.attributes
             } else {
@@ -50,8 +63,14 @@ pub(super) fn frames(path: &Path, hints: &Hints) -> Result<Vec<Frame>> {
                     .or_insert_with(|| MeshSource::new(move || Ok(field.read(&selection)?.mesh)))
                     .clone()
             });
-            let source = Box::new(Stored { field, selection: selection.clone(), level: hints.level });
-            let variable = Variable::new(info.name, info.dtype, whole, attributes, path, source, hints)?;
+            let source = Box::new(Stored {
+                field,
+                selection: selection.clone(),
+                level: hints.level,
+            });
+            let variable = Variable::new(
+                info.name, info.dtype, whole, attributes, path, source, hints,
+            )?;
             frames.push(Frame {
                 variable,
                 position: steps.partition_point(|step| step.0 < number),

@@ -27,18 +27,30 @@ impl Topology {
             .variable(name)
             .filter(|variable| text(variable, "cf_role").as_deref() == Some("mesh_topology"))?;
         let coordinates = text(&variable, "node_coordinates")?;
-        let mut coordinates = coordinates.split_whitespace().map(|coordinate| beside(file, name, coordinate));
+        let mut coordinates = coordinates
+            .split_whitespace()
+            .map(|coordinate| beside(file, name, coordinate));
         let (x, y, faces) = (
             coordinates.next()??,
             coordinates.next()??,
             beside(file, name, &text(&variable, "face_node_connectivity")?)?,
         );
-        let [rows, columns] = faces.1.dimensions() else { return None };
+        let [rows, columns] = faces.1.dimensions() else {
+            return None;
+        };
         let is_transposed = text(&variable, "face_dimension")
-            .map_or(rows.len() <= 4 && columns.len() > 4, |axis| axis == columns.name());
-        let (face_axis, corners) =
-            if is_transposed { (columns.name(), rows.len()) } else { (rows.name(), columns.len()) };
-        let (node_axis, variables) = (x.1.dimensions().first()?.name(), [name.into(), x.0, y.0, faces.0]);
+            .map_or(rows.len() <= 4 && columns.len() > 4, |axis| {
+                axis == columns.name()
+            });
+        let (face_axis, corners) = if is_transposed {
+            (columns.name(), rows.len())
+        } else {
+            (rows.name(), columns.len())
+        };
+        let (node_axis, variables) = (
+            x.1.dimensions().first()?.name(),
+            [name.into(), x.0, y.0, faces.0],
+        );
         let (path, names) = (path.to_owned(), variables.clone());
         Some(Self {
             variables,
@@ -54,8 +66,14 @@ impl Topology {
 
     /// Marks `field`, whose axes but for time are `in_space`, if it lies on this mesh.
     pub(super) fn claim(&self, field: &mut Found, in_space: &[String]) {
-        if in_space.iter().any(|axis| *axis == self.node_axis || *axis == self.face_axis) {
-            field.attributes.notes.extend([crate::notes::unstructured()]);
+        if in_space
+            .iter()
+            .any(|axis| *axis == self.node_axis || *axis == self.face_axis)
+        {
+            field
+                .attributes
+                .notes
+                .extend([crate::notes::unstructured()]);
         }
         if in_space == std::slice::from_ref(&self.node_axis) {
             // Numbers of nodes are no positions, and a coarse level would not have them all.
@@ -73,7 +91,8 @@ fn load(
 ) -> Result<Option<TriangleMesh>> {
     let file = open_file(path)?;
     let variable = |at: usize| {
-        file.variable(&names[at]).ok_or_else(|| Error::data(format!("the variable {} has gone", names[at])))
+        file.variable(&names[at])
+            .ok_or_else(|| Error::data(format!("the variable {} has gone", names[at])))
     };
     let points: Vec<f64> = all_values(&variable(1)?)?
         .into_iter()
@@ -82,19 +101,35 @@ fn load(
         .collect();
     let (table, base) = (
         all_values(&variable(3)?)?,
-        numbers(&variable(3)?, "start_index").first().map_or(0.0, |base| base.to_f64()),
+        numbers(&variable(3)?, "start_index")
+            .first()
+            .map_or(0.0, |base| base.to_f64()),
     );
     let faces = table.len() / corners.max(1);
     let face = |face: usize| {
-        let all = (0..corners)
-            .map(|corner| table[if is_transposed { corner * faces + face } else { face * corners + corner }]);
+        let all = (0..corners).map(|corner| {
+            table[if is_transposed {
+                corner * faces + face
+            } else {
+                face * corners + corner
+            }]
+        });
         // A face with fewer corners than the table is padded with its fill, or with a number below the first.
         all.enumerate()
             .filter(|&(corner, node)| !node.is_nan() && (corner < 3 || node >= base))
             .map(|(_, node)| node as i64)
             .collect()
     };
-    planar(&points, 2, (0..faces).map(face).collect::<Vec<Vec<i64>>>().iter().map(Vec::as_slice), base as i64)
+    planar(
+        &points,
+        2,
+        (0..faces)
+            .map(face)
+            .collect::<Vec<Vec<i64>>>()
+            .iter()
+            .map(Vec::as_slice),
+        base as i64,
+    )
 }
 
 pub(super) fn first_mesh(path: &Path) -> Result<Option<TriangleMesh>> {

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use memmap2::Mmap;
-use smart_core::{Array, Attributes, DType, Field, MAX_AXES, Piece, Region, Result, guarded, require};
+use smart_core::{
+    Array, Attributes, DType, Field, MAX_AXES, Piece, Region, Result, guarded, require,
+};
 
 use super::{Hints, MeshSource};
 
@@ -23,12 +25,21 @@ pub(super) trait Source: Send + Sync {
 
 /// The first index and the length on each axis of the file's array.
 pub(super) fn slab(step: Option<usize>, region: &Region) -> (Vec<usize>, Vec<usize>) {
-    let with = |first: Option<usize>, rest: &[usize]| first.into_iter().chain(rest.iter().copied()).collect();
-    (with(step, region.start()), with(step.map(|_| 1), region.shape()))
+    let with = |first: Option<usize>, rest: &[usize]| {
+        first.into_iter().chain(rest.iter().copied()).collect()
+    };
+    (
+        with(step, region.start()),
+        with(step.map(|_| 1), region.shape()),
+    )
 }
 
 /// The file's own number of `axes` of those, which is none for a single number.
-pub(super) fn slab_in(axes: usize, step: Option<usize>, region: &Region) -> (Vec<usize>, Vec<usize>) {
+pub(super) fn slab_in(
+    axes: usize,
+    step: Option<usize>,
+    region: &Region,
+) -> (Vec<usize>, Vec<usize>) {
     let (start, count) = slab(step, region);
     (start[..axes].to_vec(), count[..axes].to_vec())
 }
@@ -48,9 +59,23 @@ pub(super) struct Found {
 }
 
 impl Found {
-    pub(super) fn new(name: String, dtype: DType, shape: Vec<usize>, source: impl Source + 'static) -> Self {
+    pub(super) fn new(
+        name: String,
+        dtype: DType,
+        shape: Vec<usize>,
+        source: impl Source + 'static,
+    ) -> Self {
         let (attributes, times, mesh) = Default::default();
-        Self { name, dtype, shape, attributes, has_steps: false, times, mesh, source: Box::new(source) }
+        Self {
+            name,
+            dtype,
+            shape,
+            attributes,
+            has_steps: false,
+            times,
+            mesh,
+            source: Box::new(source),
+        }
     }
 
     pub(super) fn into_frames(mut self, path: &Path, hints: &Hints) -> Result<Vec<Frame>> {
@@ -61,7 +86,11 @@ impl Found {
             if let Some(times) =
                 (!attributes.coordinates.is_empty()).then(|| attributes.coordinates.remove(0))
             {
-                self.times = if self.times.is_empty() { times } else { self.times };
+                self.times = if self.times.is_empty() {
+                    times
+                } else {
+                    self.times
+                };
             }
             for list in [&mut attributes.origin, &mut attributes.spacing] {
                 list.drain(..list.len().min(1));
@@ -75,7 +104,10 @@ impl Found {
             shape.len() <= MAX_AXES,
             "\"{name}\" has the shape {shape:?}, and a field has up to {MAX_AXES} axes: is the first --time-axis?"
         );
-        require!(steps <= Some(MAX_STEPS), "\"{name}\" has more than {MAX_STEPS} steps");
+        require!(
+            steps <= Some(MAX_STEPS),
+            "\"{name}\" has more than {MAX_STEPS} steps"
+        );
         let variable = Variable::new(
             self.name,
             self.dtype,
@@ -116,11 +148,22 @@ impl Variable {
         source: Box<dyn Source>,
         hints: &Hints,
     ) -> Result<Arc<Self>> {
-        let declared: Vec<_> =
-            hints.fills.iter().filter(|fill| !attributes.fills.contains(fill)).copied().collect();
+        let declared: Vec<_> = hints
+            .fills
+            .iter()
+            .filter(|fill| !attributes.fills.contains(fill))
+            .copied()
+            .collect();
         attributes.fills.extend(declared);
         attributes.check(whole.shape())?;
-        Ok(Arc::new(Self { name, dtype, whole, attributes, path: path.into(), source }))
+        Ok(Arc::new(Self {
+            name,
+            dtype,
+            whole,
+            attributes,
+            path: path.into(),
+            source,
+        }))
     }
 
     /// The field without any piece.
@@ -131,13 +174,22 @@ impl Variable {
     /// The part that `rank` of `ranks` reads: a slab along the slowest axis that has enough for all.
     pub fn share(&self, rank: usize, ranks: usize, slowest: usize) -> Region {
         let shape = self.whole.shape();
-        let order: Vec<usize> =
-            if slowest == 0 { (0..shape.len()).collect() } else { (0..shape.len()).rev().collect() };
-        let longest = order.iter().copied().rev().max_by_key(|&axis| shape[axis]).unwrap_or(0);
+        let order: Vec<usize> = if slowest == 0 {
+            (0..shape.len()).collect()
+        } else {
+            (0..shape.len()).rev().collect()
+        };
+        let longest = order
+            .iter()
+            .copied()
+            .rev()
+            .max_by_key(|&axis| shape[axis])
+            .unwrap_or(0);
         let axis = order
             .into_iter()
             .find(|&axis| {
-                shape[axis] >= 4 * ranks || (shape[axis] >= ranks && shape[axis].is_multiple_of(ranks))
+                shape[axis] >= 4 * ranks
+                    || (shape[axis] >= ranks && shape[axis].is_multiple_of(ranks))
             })
             .unwrap_or(longest);
         let edge = |rank: usize| (shape[axis] as u128 * rank as u128 / ranks as u128) as usize;
@@ -163,7 +215,12 @@ pub struct Frame {
 
 impl Frame {
     pub fn load(&self, region: Region) -> Result<Loaded> {
-        let Variable { source, dtype, path, .. } = &*self.variable;
+        let Variable {
+            source,
+            dtype,
+            path,
+            ..
+        } = &*self.variable;
         let loaded = guarded(|| {
             if region.is_empty() {
                 Array::zeros(*dtype, region).map(Loaded::Owned)
@@ -191,9 +248,14 @@ impl Loaded {
     pub fn piece(&self) -> Piece<'_> {
         match self {
             Self::Owned(array) => array.piece(),
-            Self::Mapped { map, dtype, region, strides } => {
-                Piece::from_bytes(map, *dtype, region.shape()).strides(strides).at(region.start())
-            }
+            Self::Mapped {
+                map,
+                dtype,
+                region,
+                strides,
+            } => Piece::from_bytes(map, *dtype, region.shape())
+                .strides(strides)
+                .at(region.start()),
         }
     }
 

@@ -27,7 +27,10 @@ impl Format {
             Some("nc" | "nc4") => Ok(Self::NetCdf),
             Some("vti") => Ok(Self::VtkImage),
             Some("vtu") => Ok(Self::VtkMesh),
-            _ => Err(Error::usage(format!("{} must end in .npy, .nc, .vti or .vtu", path.display()))),
+            _ => Err(Error::usage(format!(
+                "{} must end in .npy, .nc, .vti or .vtu",
+                path.display()
+            ))),
         }
     }
 }
@@ -60,7 +63,8 @@ pub fn export(
     path: &Path,
     progress: impl Fn(usize),
 ) -> Result<Exported> {
-    let (info, is_on_mesh, mut exported) = (field.info(), field.mesh().is_some(), Exported::default());
+    let (info, is_on_mesh, mut exported) =
+        (field.info(), field.mesh().is_some(), Exported::default());
     require!(
         is_on_mesh || format != Format::VtkMesh,
         "field \"{}\" has no mesh in the store: write .vti, .nc or .npy",
@@ -72,29 +76,49 @@ pub fn export(
         info.name
     );
     let (wanted, mut writer) = (field.selected(selection)?, None::<BlockWriter>);
-    let selection = if format == Format::NumPy { selection.clone() } else { selection.clone().with_mesh() };
+    let selection = if format == Format::NumPy {
+        selection.clone()
+    } else {
+        selection.clone().with_mesh()
+    };
     field.read_blocks(
         &selection,
-        |Restored { values, mesh, vertices, error_bound, bytes_read, .. }| {
+        |Restored {
+             values,
+             mesh,
+             vertices,
+             error_bound,
+             bytes_read,
+             ..
+         }| {
             if writer.is_none() {
                 let (region, attributes) = if is_on_mesh {
                     (values.region(), info.attributes.clone())
                 } else {
                     (wanted, info.attributes.sampled(&wanted, 1 << level))
                 };
-                let heading =
-                    Heading { name: &info.name, dtype: info.dtype, region, attributes, time: field.time() };
-                let flat =
-                    |file: FlatWriter| Box::new(move |block: &Array| file.write_block(block)) as BlockWriter;
+                let heading = Heading {
+                    name: &info.name,
+                    dtype: info.dtype,
+                    region,
+                    attributes,
+                    time: field.time(),
+                };
+                let flat = |file: FlatWriter| {
+                    Box::new(move |block: &Array| file.write_block(block)) as BlockWriter
+                };
                 exported.shape = region.shape().to_vec();
                 writer = Some(match (format, mesh.as_ref().zip(vertices.as_deref())) {
                     (Format::NumPy, _) => flat(FlatWriter::create_npy(path, info.dtype, region)?),
                     (Format::NetCdf, _) => netcdf::create(path, &heading, mesh.as_ref())?,
-                    (_, Some((mesh, vertices))) => flat(vtk::create_mesh(path, &heading, mesh, vertices)?),
+                    (_, Some((mesh, vertices))) => {
+                        flat(vtk::create_mesh(path, &heading, mesh, vertices)?)
+                    }
                     (_, None) => flat(vtk::create_image(path, &heading, &mut exported.warning)?),
                 });
             }
-            (exported.bytes_read, exported.error_bound) = (exported.bytes_read + bytes_read, error_bound);
+            (exported.bytes_read, exported.error_bound) =
+                (exported.bytes_read + bytes_read, error_bound);
             progress(values.region().len());
             writer.iter_mut().try_for_each(|write| write(&values))
         },

@@ -23,7 +23,12 @@ fn npy_header(dtype: DType, shape: &[usize]) -> Vec<u8> {
         dtype.size()
     );
     let length = (PREFIX.len() + 2 + text.len() + 1).next_multiple_of(64) - PREFIX.len() - 2;
-    [PREFIX, &(length as u16).to_le_bytes(), format!("{text:0$}\n", length - 1).as_bytes()].concat()
+    [
+        PREFIX,
+        &(length as u16).to_le_bytes(),
+        format!("{text:0$}\n", length - 1).as_bytes(),
+    ]
+    .concat()
 }
 
 impl FlatWriter {
@@ -34,7 +39,10 @@ impl FlatWriter {
 
     /// Opens the NumPy file that another rank has made.
     pub fn join_npy(path: &Path, dtype: DType, whole: Region) -> Result<Self> {
-        let file = File::options().write(true).open(path).map_err(|cause| Error::io("write", path, cause))?;
+        let file = File::options()
+            .write(true)
+            .open(path)
+            .map_err(|cause| Error::io("write", path, cause))?;
         Ok(Self {
             file,
             path: path.into(),
@@ -58,22 +66,32 @@ impl FlatWriter {
             file.write_all_at(trailer, end).map(|()| file)
         });
         let file = file.map_err(|cause| Error::io("create", path, cause))?;
-        Ok(Self { file, path: path.into(), whole, data_start: header.len(), value_size: dtype.size() })
+        Ok(Self {
+            file,
+            path: path.into(),
+            whole,
+            data_start: header.len(),
+            value_size: dtype.size(),
+        })
     }
 
     /// Writes values that are consecutive from the row-major offset `first`.
     pub fn write(&self, first: usize, bytes: &[u8]) -> Result<()> {
-        let written = self.file.write_all_at(bytes, (self.data_start + first * self.value_size) as u64);
+        let written = self
+            .file
+            .write_all_at(bytes, (self.data_start + first * self.value_size) as u64);
         written.map_err(|cause| Error::io("write", &self.path, cause))
     }
 
     /// Writes `block` in its place.
     pub fn write_block(&self, block: &Array) -> Result<()> {
         let mut rest = block.bytes();
-        self.whole.stretches(&block.region()).try_for_each(|stretch| {
-            let bytes;
-            (bytes, rest) = rest.split_at(stretch.len() * self.value_size);
-            self.write(stretch.start, bytes)
-        })
+        self.whole
+            .stretches(&block.region())
+            .try_for_each(|stretch| {
+                let bytes;
+                (bytes, rest) = rest.split_at(stretch.len() * self.value_size);
+                self.write(stretch.start, bytes)
+            })
     }
 }

@@ -33,15 +33,22 @@ struct Appended(Vec<u8>);
 impl Appended {
     fn element(&self, dtype: DType, name: &str, components: usize, inside: &str) -> String {
         let kind = crate::read::vtk_type_name(dtype);
-        let attributes =
-            format!("type=\"{kind}\" Name=\"{}\" NumberOfComponents=\"{components}\"", escaped(name));
+        let attributes = format!(
+            "type=\"{kind}\" Name=\"{}\" NumberOfComponents=\"{components}\"",
+            escaped(name)
+        );
         format!(
             "<DataArray {attributes} format=\"appended\" offset=\"{}\">{inside}</DataArray>",
             self.0.len()
         )
     }
 
-    fn add<T: smart_core::Element>(&mut self, name: &str, components: usize, values: &[T]) -> String {
+    fn add<T: smart_core::Element>(
+        &mut self,
+        name: &str,
+        components: usize,
+        values: &[T],
+    ) -> String {
         let element = self.element(T::DTYPE, name, components, "");
         self.0.extend((size_of_val(values) as u64).to_le_bytes());
         self.0.extend_from_slice(bytemuck::cast_slice(values));
@@ -85,7 +92,13 @@ _"#
         );
         let length = (heading.region.len() * heading.dtype.size()) as u64;
         let header = [text.as_bytes(), &self.0, &length.to_le_bytes()].concat();
-        FlatWriter::create(path, heading.dtype, heading.region, &header, b"\n</AppendedData>\n</VTKFile>\n")
+        FlatWriter::create(
+            path,
+            heading.dtype,
+            heading.region,
+            &header,
+            b"\n</AppendedData>\n</VTKFile>\n",
+        )
     }
 }
 
@@ -103,12 +116,23 @@ pub(super) fn create_image(
     for axis in (1..=3).map(|from_last| shape.len().checked_sub(from_last)) {
         let length = axis.map_or(1, |axis| shape[axis]);
         let at = |index: usize| axis.map_or(index as f64, |axis| attributes.position(axis, index));
-        let is_listed =
-            axis.is_some_and(|axis| attributes.coordinates.get(axis).is_some_and(|listed| listed.len() > 1));
-        let given = axis.and_then(|axis| attributes.spacing.get(axis).copied()).unwrap_or(1.0);
-        let step = if is_listed { (at(length - 1) - at(0)) / (length - 1) as f64 } else { given };
+        let is_listed = axis.is_some_and(|axis| {
+            attributes
+                .coordinates
+                .get(axis)
+                .is_some_and(|listed| listed.len() > 1)
+        });
+        let given = axis
+            .and_then(|axis| attributes.spacing.get(axis).copied())
+            .unwrap_or(1.0);
+        let step = if is_listed {
+            (at(length - 1) - at(0)) / (length - 1) as f64
+        } else {
+            given
+        };
         if is_listed
-            && (0..length).any(|index| (at(index) - at(0) - index as f64 * step).abs() > 1e-3 * step.abs())
+            && (0..length)
+                .any(|index| (at(index) - at(0) - index as f64 * step).abs() > 1e-3 * step.abs())
         {
             *warning = Some("the coordinates are not evenly spaced, so the .vti file has their mean spacing; a .nc file keeps them".into());
         }
@@ -118,7 +142,14 @@ pub(super) fn create_image(
     }
     let [extent, origin, spacing] = [extent, origin, spacing].map(|numbers| numbers.join(" "));
     let outer = format!("WholeExtent=\"{extent}\" Origin=\"{origin}\" Spacing=\"{spacing}\"");
-    Appended::default().create(path, heading, ("ImageData", &outer), &format!("Extent=\"{extent}\""), "", "")
+    Appended::default().create(
+        path,
+        heading,
+        ("ImageData", &outer),
+        &format!("Extent=\"{extent}\""),
+        "",
+        "",
+    )
 }
 
 pub(super) fn create_mesh(
@@ -128,17 +159,40 @@ pub(super) fn create_mesh(
     vertices: &[u64],
 ) -> Result<FlatWriter> {
     let (mut appended, cells) = (Appended::default(), mesh.triangles.len());
-    let points =
-        appended.add("Points", 3, &mesh.points.iter().flat_map(|&[x, y]| [x, y, 0.0]).collect::<Vec<_>>());
+    let points = appended.add(
+        "Points",
+        3,
+        &mesh
+            .points
+            .iter()
+            .flat_map(|&[x, y]| [x, y, 0.0])
+            .collect::<Vec<_>>(),
+    );
     let corners = appended.add(
         "connectivity",
         1,
-        &mesh.triangles.as_flattened().iter().map(|&vertex| i64::from(vertex)).collect::<Vec<_>>(),
+        &mesh
+            .triangles
+            .as_flattened()
+            .iter()
+            .map(|&vertex| i64::from(vertex))
+            .collect::<Vec<_>>(),
     );
-    let ends = appended.add("offsets", 1, &(1..=cells as i64).map(|cell| 3 * cell).collect::<Vec<_>>());
+    let ends = appended.add(
+        "offsets",
+        1,
+        &(1..=cells as i64).map(|cell| 3 * cell).collect::<Vec<_>>(),
+    );
     let types = appended.add("types", 1, &vec![TRIANGLE; cells]);
-    let numbers = appended.add("vtkOriginalPointIds", 1, bytemuck::cast_slice::<u64, i64>(vertices));
-    let piece = format!("NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\"", mesh.points.len());
+    let numbers = appended.add(
+        "vtkOriginalPointIds",
+        1,
+        bytemuck::cast_slice::<u64, i64>(vertices),
+    );
+    let piece = format!(
+        "NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\"",
+        mesh.points.len()
+    );
     appended.create(
         path,
         heading,

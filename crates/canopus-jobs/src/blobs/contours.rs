@@ -37,16 +37,18 @@ fn follow(marks: &mut [i8], row: usize, start: usize, outside: usize) -> Vec<Pix
     let steps = [1, up + 1, up, up - 1, -1, -up - 1, -up, -up + 1];
     let beside = |at: usize, direction: usize| at.wrapping_add_signed(steps[direction % 8]);
     let pixel = |at: usize| [(at % row) as i32 - 1, (at / row) as i32 - 1];
-    let Some(mut back) =
-        (1..8).map(|turn| (outside + 8 - turn) % 8).find(|&direction| marks[beside(start, direction)] != 0)
+    let Some(mut back) = (1..8)
+        .map(|turn| (outside + 8 - turn) % 8)
+        .find(|&direction| marks[beside(start, direction)] != 0)
     else {
         marks[start] = RIGHT_EDGE;
         return vec![pixel(start)];
     };
     let (last, mut at, mut border) = (beside(start, back), start, Vec::new());
     loop {
-        let ahead =
-            (back + 1..=back + 8).find(|&direction| marks[beside(at, direction)] != 0).unwrap_or(back + 8);
+        let ahead = (back + 1..=back + 8)
+            .find(|&direction| marks[beside(at, direction)] != 0)
+            .unwrap_or(back + 8);
         if ahead > 8 {
             marks[at] = RIGHT_EDGE;
         } else if marks[at] == SET {

@@ -26,7 +26,12 @@ pub struct Detector {
 
 impl Default for Detector {
     fn default() -> Self {
-        Self { min_threshold: 50.0, max_threshold: 220.0, min_area: 25.0, max_area: 5000.0 }
+        Self {
+            min_threshold: 50.0,
+            max_threshold: 220.0,
+            min_area: 25.0,
+            max_area: 5000.0,
+        }
     }
 }
 
@@ -44,8 +49,14 @@ fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
 impl Detector {
     /// Fails unless the thresholds are grey values in order, and the areas are in order.
     pub fn check(&self) -> Result<()> {
-        let Self { min_threshold, max_threshold, min_area, max_area } = *self;
-        let are_in_order = 0.0 <= min_threshold && min_threshold < max_threshold && max_threshold <= 256.0;
+        let Self {
+            min_threshold,
+            max_threshold,
+            min_area,
+            max_area,
+        } = *self;
+        let are_in_order =
+            0.0 <= min_threshold && min_threshold < max_threshold && max_threshold <= 256.0;
         require!(
             are_in_order,
             "min_threshold and max_threshold must be in order from 0 to 256, not {min_threshold} and {max_threshold}"
@@ -65,30 +76,45 @@ impl Detector {
             .take_while(|&t| t < self.max_threshold)
         {
             let earlier = stacks.len();
-            for spot in borders(pixels, width, threshold).iter().rev().filter_map(|border| self.spot(border))
+            for spot in borders(pixels, width, threshold)
+                .iter()
+                .rev()
+                .filter_map(|border| self.spot(border))
             {
-                let [column, row] = spot.centre.map(|coordinate| coordinate.round_ties_even() as usize);
-                if pixels.get(row * width + column).is_none_or(|&pixel| f64::from(pixel) <= threshold) {
+                let [column, row] = spot
+                    .centre
+                    .map(|coordinate| coordinate.round_ties_even() as usize);
+                if pixels
+                    .get(row * width + column)
+                    .is_none_or(|&pixel| f64::from(pixel) <= threshold)
+                {
                     continue;
                 }
                 let is_same = |stack: &&mut Vec<Spot>| {
                     let middle = stack[stack.len() / 2];
-                    distance(middle.centre, spot.centre) < LEAST_DISTANCE.max(middle.radius).max(spot.radius)
+                    distance(middle.centre, spot.centre)
+                        < LEAST_DISTANCE.max(middle.radius).max(spot.radius)
                 };
                 match stacks[..earlier].iter_mut().find(is_same) {
-                    Some(stack) => {
-                        stack.insert(stack.partition_point(|other| other.radius <= spot.radius), spot)
-                    }
+                    Some(stack) => stack.insert(
+                        stack.partition_point(|other| other.radius <= spot.radius),
+                        spot,
+                    ),
                     None => stacks.push(vec![spot]),
                 }
             }
         }
         let blob = |stack: &Vec<Spot>| Spot {
-            centre: [0, 1]
-                .map(|axis| stack.iter().map(|spot| spot.centre[axis]).sum::<f64>() / stack.len() as f64),
+            centre: [0, 1].map(|axis| {
+                stack.iter().map(|spot| spot.centre[axis]).sum::<f64>() / stack.len() as f64
+            }),
             radius: stack[stack.len() / 2].radius,
         };
-        stacks.iter().filter(|stack| stack.len() >= LEAST_REPEATS).map(blob).collect()
+        stacks
+            .iter()
+            .filter(|stack| stack.len() >= LEAST_REPEATS)
+            .map(blob)
+            .collect()
     }
 
     /// The centroid of the polygon `border`, and its median distance from there, if its area fits.
@@ -99,11 +125,14 @@ impl Detector {
             twice_area += cross;
             (0..2).for_each(|axis| moments[axis] += cross * i64::from(a[axis] + b[axis]));
         }
-        (twice_area != 0 && (self.min_area..self.max_area).contains(&(twice_area.abs() as f64 / 2.0)))
-            .then_some(())?;
+        (twice_area != 0
+            && (self.min_area..self.max_area).contains(&(twice_area.abs() as f64 / 2.0)))
+        .then_some(())?;
         let centre = moments.map(|moment| moment as f64 / (3 * twice_area) as f64);
-        let mut distances: Vec<f64> =
-            border.iter().map(|pixel| distance(centre, pixel.map(f64::from))).collect();
+        let mut distances: Vec<f64> = border
+            .iter()
+            .map(|pixel| distance(centre, pixel.map(f64::from)))
+            .collect();
         distances.sort_unstable_by(f64::total_cmp);
         Some(Spot {
             centre,

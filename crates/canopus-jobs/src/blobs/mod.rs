@@ -49,7 +49,13 @@ pub struct Blobs {
 
 impl Default for Blobs {
     fn default() -> Self {
-        Self { size: 1000, range: None, level: 0, slice: None, detector: Detector::default() }
+        Self {
+            size: 1000,
+            range: None,
+            level: 0,
+            slice: None,
+            detector: Detector::default(),
+        }
     }
 }
 
@@ -58,7 +64,8 @@ impl Blobs {
     pub fn check(&self) -> Result<()> {
         Canvas::check_size(self.size)?;
         require!(
-            self.range.is_none_or(|(low, high)| low < high && (high - low).is_finite()),
+            self.range
+                .is_none_or(|(low, high)| low < high && (high - low).is_finite()),
             "range must be two numbers, the lower first"
         );
         require!(
@@ -72,13 +79,18 @@ impl Blobs {
 
     /// The blobs on `canvas`. Without a range in the settings, `own_range` is used.
     pub fn find(&self, canvas: &Canvas, own_range: Option<(f64, f64)>) -> Vec<Blob> {
-        self.find_in(canvas, &canvas.grey(self.range.or(own_range).unwrap_or((0.0, 1.0))))
+        self.find_in(
+            canvas,
+            &canvas.grey(self.range.or(own_range).unwrap_or((0.0, 1.0))),
+        )
     }
 
     fn find_in(&self, canvas: &Canvas, grey: &[u8]) -> Vec<Blob> {
         let blob = |spot: detector::Spot| {
-            let ([x, y], [right, below]) =
-                (canvas.coordinates(spot.centre), canvas.coordinates(spot.centre.map(|pixel| pixel + 1.0)));
+            let ([x, y], [right, below]) = (
+                canvas.coordinates(spot.centre),
+                canvas.coordinates(spot.centre.map(|pixel| pixel + 1.0)),
+            );
             Blob {
                 x,
                 y,
@@ -87,19 +99,31 @@ impl Blobs {
                 pixel_radius: spot.radius,
             }
         };
-        self.detector.detect(grey, canvas.width).into_iter().map(blob).collect()
+        self.detector
+            .detect(grey, canvas.width)
+            .into_iter()
+            .map(blob)
+            .collect()
     }
 
     /// The blobs of a field in the ranks' memory, on `mesh` or else on a grid. Collective.
     ///
     /// Each rank draws its part, and the images are combined.
-    pub fn run(&self, scheduler: &Scheduler, field: &SharedField, mesh: Option<&Mesh>) -> Result<Vec<Blob>> {
+    pub fn run(
+        &self,
+        scheduler: &Scheduler,
+        field: &SharedField,
+        mesh: Option<&Mesh>,
+    ) -> Result<Vec<Blob>> {
         self.check()?;
         let (comm, mut extremes) = (scheduler.communicator(), Task::new(Extremes::default()));
         if self.range.is_none() {
             scheduler.run(&mut extremes, &field.records())?;
         }
-        let range = self.range.or(extremes.job().result(extremes.map(), 0)).unwrap_or((0.0, 1.0));
+        let range = self
+            .range
+            .or(extremes.job().result(extremes.map(), 0))
+            .unwrap_or((0.0, 1.0));
         let Some(mesh) = mesh else {
             require!(
                 field.whole().axes() >= 2,
@@ -121,20 +145,29 @@ impl Blobs {
             });
         };
         require!(self.slice.is_none(), "a field on a mesh has no slices");
-        let (mut canvas, values) =
-            (Canvas::for_mesh(mesh.extent(), self.size)?, mesh.values_with_ghosts(comm, field)?);
+        let (mut canvas, values) = (
+            Canvas::for_mesh(mesh.extent(), self.size)?,
+            mesh.values_with_ghosts(comm, field)?,
+        );
         let drawn = guarded(|| {
-            let (piece, coarse) =
-                (&mesh.piece().mesh, (self.level > 0).then(|| mesh.hierarchy(self.level)).transpose()?);
+            let (piece, coarse) = (
+                &mesh.piece().mesh,
+                (self.level > 0)
+                    .then(|| mesh.hierarchy(self.level))
+                    .transpose()?,
+            );
             canvas.draw_triangles(
                 &piece.points,
-                coarse.as_ref().map_or(&piece.triangles, |tiles| &tiles.triangles[self.level]),
+                coarse
+                    .as_ref()
+                    .map_or(&piece.triangles, |tiles| &tiles.triangles[self.level]),
                 &values,
             );
             Ok(canvas.grey(range))
         });
-        let grey =
-            comm.all_reduce(drawn, |a, b| Ok(a.into_iter().zip(b).map(|(a, b)| a.max(b)).collect()))?;
+        let grey = comm.all_reduce(drawn, |a, b| {
+            Ok(a.into_iter().zip(b).map(|(a, b)| a.max(b)).collect())
+        })?;
         comm.from_root(|| Ok(self.find_in(&canvas, &grey)))
     }
 }

@@ -17,8 +17,11 @@ pub(super) struct Sampling {
 impl Sampling {
     pub(super) fn new(canvas: &Canvas, whole: Region, level: usize) -> Option<Self> {
         let needed = [0, 1].map(|side| {
-            let mut indices: Vec<usize> =
-                canvas.taps(side, level).into_iter().flat_map(|(a, b, _)| [a, b]).collect();
+            let mut indices: Vec<usize> = canvas
+                .taps(side, level)
+                .into_iter()
+                .flat_map(|(a, b, _)| [a, b])
+                .collect();
             indices.sort_unstable();
             indices.dedup();
             indices
@@ -40,7 +43,12 @@ impl Sampling {
     }
 
     pub(super) fn draw(&self, map: &CombinationMap<f64>, canvas: &mut Canvas) {
-        let value = |x, y| self.key_of(x, y).and_then(|key| map.get(key)).copied().unwrap_or(f64::NAN);
+        let value = |x, y| {
+            self.key_of(x, y)
+                .and_then(|key| map.get(key))
+                .copied()
+                .unwrap_or(f64::NAN)
+        };
         canvas.draw_samples(self.level, &[0..usize::MAX, 0..usize::MAX], value);
     }
 }
@@ -64,10 +72,13 @@ impl Job for Sampling {
     fn key(&self, record: Record) -> Option<Key> {
         self.whole.locate(record.index() as usize, &self.plane)?;
         let shape = self.whole.shape();
-        let index =
-            |axis: usize| record.index() as usize / shape[axis + 1..].iter().product::<usize>() % shape[axis];
+        let index = |axis: usize| {
+            record.index() as usize / shape[axis + 1..].iter().product::<usize>() % shape[axis]
+        };
         let [x, y] = self.axes.map(|axis| axis.map_or(0, index));
-        (x | y).is_multiple_of(1 << self.level).then(|| self.key_of(x >> self.level, y >> self.level))?
+        (x | y)
+            .is_multiple_of(1 << self.level)
+            .then(|| self.key_of(x >> self.level, y >> self.level))?
     }
 
     fn accumulate(&self, _: Key, record: Record, value: &mut f64) {

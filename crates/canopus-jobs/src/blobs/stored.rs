@@ -28,17 +28,32 @@ impl StoredImage {
         coarsest: usize,
         tolerance: Option<f64>,
     ) -> Result<Self> {
-        let precision = tolerance.into_iter().fold(Selection::new(), Selection::tolerance);
+        let precision = tolerance
+            .into_iter()
+            .fold(Selection::new(), Selection::tolerance);
         field.selected(&precision.clone().level(coarsest))?;
-        require!(slice.is_none() || field.mesh().is_none(), "a field on a mesh has no slices");
+        require!(
+            slice.is_none() || field.mesh().is_none(),
+            "a field on a mesh has no slices"
+        );
         let canvas = match field.mesh() {
             Some(mesh) => Canvas::for_mesh(mesh.extent, size)?,
             None => Canvas::for_grid(
-                &Plane::new(&field.info().whole, &field.info().attributes, slice, coarsest)?,
+                &Plane::new(
+                    &field.info().whole,
+                    &field.info().attributes,
+                    slice,
+                    coarsest,
+                )?,
                 size,
             )?,
         };
-        Ok(Self { canvas, bytes_read: 0, reader: field.reader(), precision })
+        Ok(Self {
+            canvas,
+            bytes_read: 0,
+            reader: field.reader(),
+            precision,
+        })
     }
 
     /// Draws `level`, all of it or just `around` a blob. Returns the mesh that was drawn, if any.
@@ -59,21 +74,29 @@ impl StoredImage {
 
     /// How many bytes fewer have been read than drawing all of `level` at once takes.
     pub fn bytes_saved(&self, level: usize) -> Result<i64> {
-        Ok(self.reader.field().bytes_needed(&self.selection(level, None))? as i64 - self.bytes_read as i64)
+        Ok(self
+            .reader
+            .field()
+            .bytes_needed(&self.selection(level, None))? as i64
+            - self.bytes_read as i64)
     }
 
     fn selection(&self, level: usize, around: Option<&Blob>) -> Selection {
         let area = around.map(|blob| {
             let reach = MARGIN.0 * blob.pixel_radius + MARGIN.1;
             Extent::around(
-                [-reach, reach].map(|shift| self.canvas.place(blob.pixel.map(|centre| centre + shift))),
+                [-reach, reach]
+                    .map(|shift| self.canvas.place(blob.pixel.map(|centre| centre + shift))),
             )
         });
         let mut selection = self.precision.clone().level(level).with_mesh();
         if let Some(plane) = self.canvas.plane() {
             let part = plane.region.map(|axis, range| {
-                match area.zip([Some(plane.axes.0), plane.axes.1].iter().position(|&side| side == Some(axis)))
-                {
+                match area.zip(
+                    [Some(plane.axes.0), plane.axes.1]
+                        .iter()
+                        .position(|&side| side == Some(axis)),
+                ) {
                     Some((area, side)) => {
                         (area.low[side] as usize).min(range.end)
                             ..(area.high[side] as usize + 2).min(range.end)
@@ -81,7 +104,11 @@ impl StoredImage {
                     None => range,
                 }
             });
-            selection = selection.region(&(0..part.axes()).map(|axis| part.range(axis)).collect::<Vec<_>>());
+            selection = selection.region(
+                &(0..part.axes())
+                    .map(|axis| part.range(axis))
+                    .collect::<Vec<_>>(),
+            );
         } else if let Some(area) = area {
             selection = selection.area(area);
         }

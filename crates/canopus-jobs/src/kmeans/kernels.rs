@@ -9,11 +9,21 @@ use crate::lanes::{LANES, groups, load_columns, total, whole};
 impl KMeans {
     /// Assigns the records in groups of eight, and returns the first of each group that it left out.
     #[inline(always)]
-    pub(super) fn assign<S: Simd>(&self, simd: S, values: &[f64], clusters: &mut [Cluster]) -> Vec<usize> {
+    pub(super) fn assign<S: Simd>(
+        &self,
+        simd: S,
+        values: &[f64],
+        clusters: &mut [Cluster],
+    ) -> Vec<usize> {
         let (width, mut columns) = (self.width, vec![f64x8::splat(simd, 0.0); self.width]);
-        let mut assignment = Assignment { inertia: columns[0], left_out: Vec::new() };
+        let mut assignment = Assignment {
+            inertia: columns[0],
+            left_out: Vec::new(),
+        };
         for first in (0..groups(values, width)).map(|group| group * LANES) {
-            let Some(numbers) = assignment.nearest(simd, &self.arranged, values, first, &mut columns) else {
+            let Some(numbers) =
+                assignment.nearest(simd, &self.arranged, values, first, &mut columns)
+            else {
                 continue;
             };
             add_group(simd, numbers, &values[first * width..], width, clusters);
@@ -34,7 +44,8 @@ impl KMeans {
         for first in (0..groups(values, width)).map(|group| group * LANES) {
             let records = &values[first * width..];
             let guess = self.screen.guess(simd, records, width);
-            let (mut numbers, mut inertia) = (guess.numbers, self.inertia(simd, guess.numbers, records));
+            let (mut numbers, mut inertia) =
+                (guess.numbers, self.inertia(simd, guess.numbers, records));
             if !self.screen.confirms(&guess, inertia, width) {
                 load_columns(simd, records, &mut columns);
                 numbers = nearest_of_eight(simd, records, &columns, &self.arranged).0;
@@ -56,7 +67,8 @@ impl KMeans {
         let (width, mut all, mut rest) = (self.width, f64x8::splat(simd, 0.0), 0.0);
         for (record, number) in whole(numbers).into_iter().enumerate() {
             let record = records[record * width..][..width].as_chunks::<LANES>();
-            let centroid = self.centroids[number as u32 as usize * width..][..width].as_chunks::<LANES>();
+            let centroid =
+                self.centroids[number as u32 as usize * width..][..width].as_chunks::<LANES>();
             let mut sum = f64x8::splat(simd, 0.0);
             for (a, b) in record.0.iter().zip(centroid.0) {
                 let difference = f64x8::load_array_ref(simd, a) - f64x8::load_array_ref(simd, b);
@@ -79,16 +91,25 @@ impl KMeans {
     ) -> Vec<usize> {
         const TOGETHER: usize = 4;
         const GROUPS: usize = 64;
-        let (zero, nowhere, one) =
-            (f64x8::splat(simd, 0.0), f64x8::splat(simd, -1.0), f64x8::splat(simd, 1.0));
-        let (mut assignment, all) =
-            (Assignment { inertia: zero, left_out: Vec::new() }, groups(values, WIDTH));
+        let (zero, nowhere, one) = (
+            f64x8::splat(simd, 0.0),
+            f64x8::splat(simd, -1.0),
+            f64x8::splat(simd, 1.0),
+        );
+        let (mut assignment, all) = (
+            Assignment {
+                inertia: zero,
+                left_out: Vec::new(),
+            },
+            groups(values, WIDTH),
+        );
         let mut held = [([zero; WIDTH], zero); GROUPS];
         for start in (0..all).step_by(GROUPS) {
             let held = &mut held[..GROUPS.min(all - start)];
             for (group, slot) in (start..).zip(&mut *held) {
                 let mut columns = [zero; WIDTH];
-                let numbers = assignment.nearest(simd, &self.arranged, values, group * LANES, &mut columns);
+                let numbers =
+                    assignment.nearest(simd, &self.arranged, values, group * LANES, &mut columns);
                 *slot = (columns, numbers.unwrap_or(nowhere));
             }
             for (first, clusters) in (0..).step_by(TOGETHER).zip(clusters.chunks_mut(TOGETHER)) {
@@ -103,7 +124,11 @@ impl KMeans {
                     }
                 }
                 for ((cluster, sums), size) in clusters.iter_mut().zip(sums).zip(sizes) {
-                    cluster.sum.iter_mut().zip(sums).for_each(|(sum, lanes)| *sum += total(lanes));
+                    cluster
+                        .sum
+                        .iter_mut()
+                        .zip(sums)
+                        .for_each(|(sum, lanes)| *sum += total(lanes));
                     cluster.size += total(size) as u64;
                 }
             }
@@ -149,19 +174,33 @@ impl<S: Simd> Assignment<S> {
 
 /// Adds the first eight of `records` to the clusters `numbers`.
 #[inline(always)]
-fn add_group<S: Simd>(simd: S, numbers: f64x8<S>, records: &[f64], width: usize, clusters: &mut [Cluster]) {
+fn add_group<S: Simd>(
+    simd: S,
+    numbers: f64x8<S>,
+    records: &[f64],
+    width: usize,
+    clusters: &mut [Cluster],
+) {
     for (record, number) in whole(numbers).into_iter().enumerate() {
         let cluster = &mut clusters[number as u32 as usize];
-        add(simd, &mut cluster.sum[..width], &records[record * width..][..width]);
+        add(
+            simd,
+            &mut cluster.sum[..width],
+            &records[record * width..][..width],
+        );
         cluster.size += 1;
     }
 }
 
 #[inline(always)]
 fn add<S: Simd>(simd: S, sum: &mut [f64], record: &[f64]) {
-    let ((sums, last_sums), (vectors, rest)) = (sum.as_chunks_mut::<LANES>(), record.as_chunks::<LANES>());
+    let ((sums, last_sums), (vectors, rest)) =
+        (sum.as_chunks_mut::<LANES>(), record.as_chunks::<LANES>());
     for (sum, vector) in sums.iter_mut().zip(vectors) {
         (f64x8::load_array_ref(simd, sum) + f64x8::load_array_ref(simd, vector)).store_array(sum);
     }
-    last_sums.iter_mut().zip(rest).for_each(|(sum, value)| *sum += value);
+    last_sums
+        .iter_mut()
+        .zip(rest)
+        .for_each(|(sum, value)| *sum += value);
 }

@@ -52,7 +52,10 @@ pub struct Cluster {
 }
 
 fn check_size(k: usize, width: usize) -> Result<()> {
-    require!((1..=MAX_CENTROIDS).contains(&k), "k must be from 1 to {MAX_CENTROIDS}, not {k}");
+    require!(
+        (1..=MAX_CENTROIDS).contains(&k),
+        "k must be from 1 to {MAX_CENTROIDS}, not {k}"
+    );
     require!(
         k.saturating_mul(width) <= MAX_COORDINATES,
         "k = {k} centroids of {width} values exceed 2^24 values"
@@ -66,14 +69,24 @@ impl KMeans {
         let width = centroids.first().map_or(0, Vec::len);
         check_size(centroids.len(), width)?;
         crate::check_iterations(iterations)?;
-        let is_sound =
-            |centroid: &Vec<f64>| centroid.len() == width && centroid.iter().all(|value| value.is_finite());
+        let is_sound = |centroid: &Vec<f64>| {
+            centroid.len() == width && centroid.iter().all(|value| value.is_finite())
+        };
         require!(
             width > 0 && centroids.iter().all(is_sound),
             "init: centroids must be lists of finite numbers, all of one length"
         );
-        let (centroids, arranged, screen) = (centroids.concat(), Arranged::default(), Screen::default());
-        Ok(Self { init: Some(centroids.clone()), centroids, arranged, screen, width, iterations, done: 0 })
+        let (centroids, arranged, screen) =
+            (centroids.concat(), Arranged::default(), Screen::default());
+        Ok(Self {
+            init: Some(centroids.clone()),
+            centroids,
+            arranged,
+            screen,
+            width,
+            iterations,
+            done: 0,
+        })
     }
 
     /// Makes each run start from the centroids of the one before, to follow clusters through time.
@@ -85,7 +98,11 @@ impl KMeans {
     /// Reads the result from the job's combination map.
     pub fn result(&self, map: &CombinationMap<Cluster>) -> Clustering {
         Clustering {
-            centroids: self.centroids.chunks(self.width).map(<[f64]>::to_vec).collect(),
+            centroids: self
+                .centroids
+                .chunks(self.width)
+                .map(<[f64]>::to_vec)
+                .collect(),
             sizes: map.iter().map(|(_, cluster)| cluster.size).collect(),
             inertia: map.iter().map(|(_, cluster)| cluster.inertia).sum(),
         }
@@ -102,12 +119,18 @@ impl Job for KMeans {
     type Output = ();
 
     fn new_object(&self) -> Cluster {
-        Cluster { sum: vec![0.0; self.width], size: 0, inertia: 0.0 }
+        Cluster {
+            sum: vec![0.0; self.width],
+            size: 0,
+            inertia: 0.0,
+        }
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
         self.done = 0;
-        self.init.iter().for_each(|init| self.centroids.clone_from(init));
+        self.init
+            .iter()
+            .for_each(|init| self.centroids.clone_from(init));
         self.arrange();
         require!(
             records.width() == self.width,
@@ -127,13 +150,24 @@ impl Job for KMeans {
     }
 
     fn accumulate(&self, key: Key, record: Record, cluster: &mut Cluster) {
-        cluster.sum.iter_mut().zip(record.values()).for_each(|(sum, value)| *sum += value);
+        cluster
+            .sum
+            .iter_mut()
+            .zip(record.values())
+            .for_each(|(sum, value)| *sum += value);
         cluster.size += 1;
-        cluster.inertia += distance(record.values(), &self.centroids[key as usize * self.width..]);
+        cluster.inertia += distance(
+            record.values(),
+            &self.centroids[key as usize * self.width..],
+        );
     }
 
     fn merge(&self, cluster: &mut Cluster, other: Cluster) {
-        cluster.sum.iter_mut().zip(other.sum).for_each(|(sum, other)| *sum += other);
+        cluster
+            .sum
+            .iter_mut()
+            .zip(other.sum)
+            .for_each(|(sum, other)| *sum += other);
         cluster.size += other.size;
         cluster.inertia += other.inertia;
     }
@@ -150,7 +184,11 @@ impl Job for KMeans {
         }
         self.arrange();
         self.done += 1;
-        Ok(if self.done < self.iterations { Flow::Again } else { Flow::Done })
+        Ok(if self.done < self.iterations {
+            Flow::Again
+        } else {
+            Flow::Done
+        })
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {

@@ -7,15 +7,21 @@ use crate::lanes::fetch_next_group;
 /// The squared distance between two points.
 #[inline]
 pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b))
+    a.iter()
+        .zip(b)
+        .fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b))
 }
 
 /// The first of the nearest `centroids`, which follow one another, and its squared distance.
 #[inline]
 pub(crate) fn nearest(record: &[f64], centroids: &[f64]) -> (usize, f64) {
-    let distances =
-        centroids.chunks_exact(record.len()).map(|centroid| distance(record, centroid)).enumerate();
-    distances.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
+    let distances = centroids
+        .chunks_exact(record.len())
+        .map(|centroid| distance(record, centroid))
+        .enumerate();
+    distances.fold((0, f64::INFINITY), |best, next| {
+        if next.1 < best.1 { next } else { best }
+    })
 }
 
 const TOGETHER: usize = 8;
@@ -32,9 +38,13 @@ impl Arranged {
         let groups = centroids.chunks_exact(TOGETHER * width);
         let rest = groups.remainder().iter().map(|&value| [value]).collect();
         let members = groups.flat_map(|group| {
-            (0..width).map(move |member| std::array::from_fn(|number| group[number * width + member]))
+            (0..width)
+                .map(move |member| std::array::from_fn(|number| group[number * width + member]))
         });
-        Self { groups: members.collect(), rest }
+        Self {
+            groups: members.collect(),
+            rest,
+        }
     }
 }
 
@@ -73,13 +83,19 @@ struct Best<S: Simd> {
 impl<S: Simd> Best<S> {
     /// Several centroids at a time, so that their sums do not wait for each other.
     #[inline(always)]
-    fn consider<const N: usize>(&mut self, records: &[f64], columns: &[f64x8<S>], members: &[[f64; N]]) {
+    fn consider<const N: usize>(
+        &mut self,
+        records: &[f64],
+        columns: &[f64x8<S>],
+        members: &[[f64; N]],
+    ) {
         let (width, mut sums) = (columns.len(), [self.next; N]);
         fetch_next_group(records, width, 0);
         for (sum, &centroid) in sums.iter_mut().zip(&members[0]) {
             *sum = (columns[0] - centroid) * (columns[0] - centroid);
         }
-        for (member, (&column, centroids)) in (1..).zip(columns[1..].iter().zip(&members[1..width])) {
+        for (member, (&column, centroids)) in (1..).zip(columns[1..].iter().zip(&members[1..width]))
+        {
             fetch_next_group(records, width, member);
             for (sum, &centroid) in sums.iter_mut().zip(centroids) {
                 *sum += (column - centroid) * (column - centroid);
@@ -93,11 +109,15 @@ impl<S: Simd> Best<S> {
             }
         }
         for at in (0..N).rev() {
-            number = sums[at].simd_eq(least[0]).select(self.next + at as f64, number);
+            number = sums[at]
+                .simd_eq(least[0])
+                .select(self.next + at as f64, number);
         }
         let is_nearer = least[0].simd_lt(self.distance);
-        (self.number, self.distance) =
-            (is_nearer.select(number, self.number), is_nearer.select(least[0], self.distance));
+        (self.number, self.distance) = (
+            is_nearer.select(number, self.number),
+            is_nearer.select(least[0], self.distance),
+        );
         self.next += N as f64;
     }
 }

@@ -34,18 +34,32 @@ impl Screen {
     pub(crate) fn new(centroids: &[f64], width: usize) -> Self {
         let count = (centroids.len() / width) as f64;
         let mean: Vec<f64> = (0..width)
-            .map(|member| centroids[member..].iter().step_by(width).map(|c| c / count).sum())
+            .map(|member| {
+                centroids[member..]
+                    .iter()
+                    .step_by(width)
+                    .map(|c| c / count)
+                    .sum()
+            })
             .collect();
         let mut screen = Self::default();
         for group in centroids.chunks(LANES * width) {
             // Lanes without a centroid never win.
-            let (mut constants, mut weights) = ([f64::INFINITY; LANES], vec![Lanes([0.0; LANES]); width]);
+            let (mut constants, mut weights) =
+                ([f64::INFINITY; LANES], vec![Lanes([0.0; LANES]); width]);
             for (lane, centroid) in group.chunks_exact(width).enumerate() {
                 let members = || centroid.iter().zip(&mean);
                 constants[lane] = members().map(|(c, m)| (c - m) * (c + m) / 2.0).sum();
-                weights.iter_mut().zip(members()).for_each(|(weight, (c, m))| weight.0[lane] = m - c);
-                screen.spread = screen.spread.max(members().map(|(c, m)| (c - m).abs()).sum());
-                screen.reach = centroid.iter().fold(screen.reach, |reach, c| reach.max(c.abs()));
+                weights
+                    .iter_mut()
+                    .zip(members())
+                    .for_each(|(weight, (c, m))| weight.0[lane] = m - c);
+                screen.spread = screen
+                    .spread
+                    .max(members().map(|(c, m)| (c - m).abs()).sum());
+                screen.reach = centroid
+                    .iter()
+                    .fold(screen.reach, |reach, c| reach.max(c.abs()));
             }
             screen.terms.push(Lanes(constants));
             screen.terms.extend(weights);
@@ -56,7 +70,8 @@ impl Screen {
     /// Scores the first eight of `records`.
     #[inline(always)]
     pub(crate) fn guess<S: Simd>(&self, simd: S, records: &[f64], width: usize) -> Guess<S> {
-        let rows: [&[f64]; LANES] = std::array::from_fn(|record| &records[record * width..][..width]);
+        let rows: [&[f64]; LANES] =
+            std::array::from_fn(|record| &records[record * width..][..width]);
         let (mut numbers, mut least) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
         let (mut number, mut second) = (numbers, least);
         for terms in self.terms.chunks_exact(width + 1) {
@@ -74,7 +89,10 @@ impl Screen {
                 number += 1.0;
             }
         }
-        Guess { numbers, lead: second - least }
+        Guess {
+            numbers,
+            lead: second - least,
+        }
     }
 
     /// Whether the distances would choose as `guess` did, if those to its choices add up to `inertia`.
@@ -85,7 +103,8 @@ impl Screen {
     #[inline(always)]
     pub(crate) fn confirms<S: Simd>(&self, guess: &Guess<S>, inertia: f64, width: usize) -> bool {
         let size = self.spread * (3.0 * self.reach + inertia.sqrt());
-        let margin = 2.0 * (size + inertia) * ((width + 8) as f64 * f64::EPSILON) + f64::MIN_POSITIVE;
+        let margin =
+            2.0 * (size + inertia) * ((width + 8) as f64 * f64::EPSILON) + f64::MIN_POSITIVE;
         guess.lead.simd_gt(margin).all_true()
     }
 }

@@ -6,7 +6,9 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
-use smart_core::{CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
+use smart_core::{
+    CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, vectorized,
+};
 
 use super::check_size;
 use super::nearest::{Arranged, nearest, nearest_of_eight};
@@ -31,27 +33,46 @@ pub struct Leader {
 impl KMeansSeeding {
     /// Draws `k` centroids. The same `seed` and records give the same ones on any number of ranks.
     pub fn new(k: usize, seed: u64) -> Result<Self> {
-        check_size(k, 1).map(|()| Self { k, seed, width: 1, centroids: Vec::new() })
+        check_size(k, 1).map(|()| Self {
+            k,
+            seed,
+            width: 1,
+            centroids: Vec::new(),
+        })
     }
 
     /// The centroids, or `None` if no record was present. Some are equal if few records differ.
     pub fn result(&self) -> Option<Vec<Vec<f64>>> {
-        (!self.centroids.is_empty()).then(|| self.centroids.chunks(self.width).map(<[f64]>::to_vec).collect())
+        (!self.centroids.is_empty()).then(|| {
+            self.centroids
+                .chunks(self.width)
+                .map(<[f64]>::to_vec)
+                .collect()
+        })
     }
 
     #[inline(always)]
     fn race(&self, record: Record, distance: f64, leader: &mut Leader) {
-        let weight = if self.centroids.is_empty() { 1.0 } else { distance.min(f64::MAX) };
+        let weight = if self.centroids.is_empty() {
+            1.0
+        } else {
+            distance.min(f64::MAX)
+        };
         let index = record.index();
         let stream = scramble(self.seed ^ (self.centroids.len() as u64).rotate_left(32));
-        let uniform = ((scramble(stream.wrapping_add(index)) >> 11) as f64 + 0.5) * (0.5 * f64::EPSILON);
+        let uniform =
+            ((scramble(stream.wrapping_add(index)) >> 11) as f64 + 0.5) * (0.5 * f64::EPSILON);
         // The wait is at least `uniform / weight`, which rules out nearly all records without a logarithm.
         if 0.5 * uniform > leader.time * weight {
             return;
         }
         let time = -(-uniform).ln_1p() / weight;
         if (time, index) < (leader.time, leader.index) {
-            *leader = Leader { time, index, values: record.values().to_vec() };
+            *leader = Leader {
+                time,
+                index,
+                values: record.values().to_vec(),
+            };
         }
     }
 }
@@ -70,7 +91,11 @@ impl Job for KMeansSeeding {
     type Output = ();
 
     fn new_object(&self) -> Leader {
-        Leader { time: f64::INFINITY, index: u64::MAX, values: Vec::new() }
+        Leader {
+            time: f64::INFINITY,
+            index: u64::MAX,
+            values: Vec::new(),
+        }
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
@@ -95,11 +120,13 @@ impl Job for KMeansSeeding {
     fn post_combine(&mut self, map: &mut CombinationMap<Leader>) -> Result<Flow> {
         let winner = map.get(0).map_or(&[][..], |leader| &leader.values);
         self.centroids.extend(winner);
-        Ok(if !winner.is_empty() && self.centroids.len() < self.k * self.width {
-            Flow::Again
-        } else {
-            Flow::Done
-        })
+        Ok(
+            if !winner.is_empty() && self.centroids.len() < self.k * self.width {
+                Flow::Again
+            } else {
+                Flow::Done
+            },
+        )
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {

@@ -35,31 +35,45 @@ pub struct MeshLevel {
 impl MeshDecimation {
     /// Halves the vertices of this rank's piece `level` times, without communication.
     pub fn new(mesh: &Mesh, level: usize, collapse: Collapse) -> Result<Self> {
-        require!(level <= MAX_LEVELS, "level must be at most {MAX_LEVELS}, not {level}");
-        let (piece, mut simplified) =
-            (&mesh.piece, Simplified::new(&mesh.piece, &mesh.sharing.is_shared, collapse));
+        require!(
+            level <= MAX_LEVELS,
+            "level must be at most {MAX_LEVELS}, not {level}"
+        );
+        let (piece, mut simplified) = (
+            &mesh.piece,
+            Simplified::new(&mesh.piece, &mesh.sharing.is_shared, collapse),
+        );
         let collapses: Vec<_> = (0..level).flat_map(|_| simplified.halve()).collect();
         // Backwards, since a vertex's share is that of what it went into, or half of it.
-        let mut shares: Vec<(u32, f64)> =
-            (0..piece.numbers.len() as u32).map(|vertex| (vertex, 1.0)).collect();
+        let mut shares: Vec<(u32, f64)> = (0..piece.numbers.len() as u32)
+            .map(|vertex| (vertex, 1.0))
+            .collect();
         for (vertex, onto, to_midpoint) in collapses.into_iter().rev() {
             let (last, share) = shares[onto as usize];
-            (shares[vertex as usize], shares[onto as usize].1) =
-                if to_midpoint { ((last, share / 2.0), share / 2.0) } else { ((last, 0.0), share) };
+            (shares[vertex as usize], shares[onto as usize].1) = if to_midpoint {
+                ((last, share / 2.0), share / 2.0)
+            } else {
+                ((last, 0.0), share)
+            };
         }
-        let left: Vec<u32> =
-            (0..shares.len() as u32).filter(|&vertex| shares[vertex as usize].0 == vertex).collect();
-        let triangles = simplified
-            .triangles()
-            .map(|triangle| triangle.map(|vertex| left.partition_point(|&other| other < vertex) as u32));
+        let left: Vec<u32> = (0..shares.len() as u32)
+            .filter(|&vertex| shares[vertex as usize].0 == vertex)
+            .collect();
+        let triangles = simplified.triangles().map(|triangle| {
+            triangle.map(|vertex| left.partition_point(|&other| other < vertex) as u32)
+        });
         let (number, counted) = (
             |vertex: u32| piece.numbers[vertex as usize],
             (0..).zip(&shares).filter(|(_, share)| share.1 > 0.0),
         );
         Ok(Self {
-            shares: counted.map(|(vertex, &(last, share))| (number(vertex), (number(last), share))).collect(),
+            shares: counted
+                .map(|(vertex, &(last, share))| (number(vertex), (number(last), share)))
+                .collect(),
             mesh: TriangleMesh::new(
-                left.iter().map(|&vertex| simplified.points()[vertex as usize]).collect(),
+                left.iter()
+                    .map(|&vertex| simplified.points()[vertex as usize])
+                    .collect(),
                 triangles.collect(),
             ),
             numbers: left.into_iter().map(number).collect(),
@@ -68,9 +82,16 @@ impl MeshDecimation {
 
     /// Reads this rank's piece from the job's combination map. A vertex that is not in it has NaN.
     pub fn result(&self, map: &CombinationMap<f64>) -> MeshLevel {
-        let values =
-            self.numbers.iter().map(|&number| map.get(number).copied().unwrap_or(f64::NAN)).collect();
-        MeshLevel { mesh: self.mesh.clone(), numbers: self.numbers.clone(), values }
+        let values = self
+            .numbers
+            .iter()
+            .map(|&number| map.get(number).copied().unwrap_or(f64::NAN))
+            .collect();
+        MeshLevel {
+            mesh: self.mesh.clone(),
+            numbers: self.numbers.clone(),
+            values,
+        }
     }
 }
 
@@ -92,8 +113,11 @@ impl Job for MeshDecimation {
     }
 
     fn accumulate(&self, _: Key, record: Record, value: &mut f64) {
-        *value +=
-            if record.is_present() { self.shares[&record.index()].1 * record.value() } else { f64::NAN };
+        *value += if record.is_present() {
+            self.shares[&record.index()].1 * record.value()
+        } else {
+            f64::NAN
+        };
     }
 
     fn merge(&self, value: &mut f64, other: f64) {

@@ -30,7 +30,10 @@ impl Mesh {
         let checked = guarded(|| {
             piece.mesh.check()?;
             let (points, numbers) = (piece.mesh.points.len(), piece.numbers.len());
-            require!(points == numbers, "there are {points} vertices but {numbers} vertex numbers");
+            require!(
+                points == numbers,
+                "there are {points} vertices but {numbers} vertex numbers"
+            );
             Vertices::new(&piece.numbers, &piece.owned)
         });
         let local = checked
@@ -68,18 +71,26 @@ impl Mesh {
 
     /// This rank's piece, decimated without any communication.
     pub(crate) fn hierarchy(&self, levels: usize) -> Result<Arc<MeshTiles>> {
-        let mut built = self.hierarchies.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut built = self
+            .hierarchies
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         if let Some(tiles) = built.get(&levels) {
             return Ok(tiles.clone());
         }
-        let tiles = Arc::new(guarded(|| MeshTiles::new(&self.piece, &self.sharing.is_shared, levels))?);
+        let tiles = Arc::new(guarded(|| {
+            MeshTiles::new(&self.piece, &self.sharing.is_shared, levels)
+        })?);
         Ok(built.entry(levels).or_insert(tiles).clone())
     }
 
     /// Fails unless this rank's part of `field` is a value for each vertex that it owns, in order.
     pub fn check_field(&self, field: &SharedField) -> Result<()> {
-        let (name, shape, owned) =
-            (field.name(), field.whole().shape().to_vec(), self.vertices.owned_numbers());
+        let (name, shape, owned) = (
+            field.name(),
+            field.whole().shape().to_vec(),
+            self.vertices.owned_numbers(),
+        );
         require!(
             shape == [self.total],
             "field \"{name}\" has the shape {shape:?}, and its mesh has {} vertices",
@@ -88,10 +99,16 @@ impl Mesh {
         let fits = match field.pieces().collect::<Vec<_>>()[..] {
             [] => owned.is_empty(),
             [(_, Some(numbers))] => numbers == owned,
-            [(region, None)] => region.range(0).map(|index| index as u64).eq(owned.iter().copied()),
+            [(region, None)] => region
+                .range(0)
+                .map(|index| index as u64)
+                .eq(owned.iter().copied()),
             _ => false,
         };
-        require!(fits, "field \"{name}\" must be lent as one piece, with the vertices of its mesh");
+        require!(
+            fits,
+            "field \"{name}\" must be lent as one piece, with the vertices of its mesh"
+        );
         Ok(())
     }
 

@@ -30,7 +30,12 @@ impl Sharing {
     /// Fails unless each of the `total` vertex numbers has exactly one owner.
     pub(super) fn find(comm: &dyn Communicator, piece: &MeshPiece, total: usize) -> Result<Self> {
         let mut matters = piece.owned.clone();
-        piece.mesh.triangles.as_flattened().iter().for_each(|&vertex| matters[vertex as usize] = true);
+        piece
+            .mesh
+            .triangles
+            .as_flattened()
+            .iter()
+            .for_each(|&vertex| matters[vertex as usize] = true);
         let held = (0..matters.len()).filter(|&vertex| matters[vertex]);
         let holders = held.map(|at| Holder {
             number: piece.numbers[at],
@@ -38,10 +43,15 @@ impl Sharing {
             rank: comm.rank(),
             vertex: at as u32,
         });
-        let (share, mut letters) =
-            (total.div_ceil(comm.size()).max(1) as u64, BTreeMap::<usize, Vec<Holder>>::new());
+        let (share, mut letters) = (
+            total.div_ceil(comm.size()).max(1) as u64,
+            BTreeMap::<usize, Vec<Holder>>::new(),
+        );
         holders.for_each(|holder| {
-            letters.entry(((holder.number / share) as usize).min(comm.size() - 1)).or_default().push(holder)
+            letters
+                .entry(((holder.number / share) as usize).min(comm.size() - 1))
+                .or_default()
+                .push(holder)
         });
         let mut kept = comm.deliver(letters.into_iter().collect())?.concat();
         kept.sort_unstable();
@@ -67,7 +77,10 @@ impl Sharing {
         }))?;
         let mut pairs = comm.deliver(answers)?;
         pairs.sort_unstable();
-        let mut sharing = Self { is_shared: vec![false; matters.len()], ..Self::default() };
+        let mut sharing = Self {
+            is_shared: vec![false; matters.len()],
+            ..Self::default()
+        };
         for (owner, ghost, is_ours_the_ghost) in pairs {
             let (list, ours, theirs) = if is_ours_the_ghost {
                 (&mut sharing.received, ghost, owner)
@@ -82,10 +95,18 @@ impl Sharing {
 
     pub(super) fn fill_ghosts(&self, comm: &dyn Communicator, values: &mut [f64]) -> Result<()> {
         let pack = |vertices: &Vec<u32>| {
-            vertices.iter().flat_map(|&vertex| values[vertex as usize].to_le_bytes()).collect()
+            vertices
+                .iter()
+                .flat_map(|&vertex| values[vertex as usize].to_le_bytes())
+                .collect()
         };
         let messages: Vec<Vec<u8>> = self.sent.values().map(pack).collect();
-        let outgoing: Vec<_> = self.sent.keys().copied().zip(messages.iter().map(Vec::as_slice)).collect();
+        let outgoing: Vec<_> = self
+            .sent
+            .keys()
+            .copied()
+            .zip(messages.iter().map(Vec::as_slice))
+            .collect();
         for (message, vertices) in comm
             .exchange(&outgoing, &Vec::from_iter(self.received.keys().copied()))?
             .iter()

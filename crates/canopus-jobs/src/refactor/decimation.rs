@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use canopus_levels::{Coding, Decimated, Geometry, MeshChain, tile_shape};
 use serde::{Deserialize, Serialize};
-use smart_core::{Array, DType, Error, Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal};
+use smart_core::{
+    Array, DType, Error, Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal,
+};
 
 /// Emits each tile of a grid as [`TileLevels`]. The key is the index of the tile's first value.
 #[derive(Clone, Debug)]
@@ -47,7 +49,11 @@ impl Decimation {
     pub fn new(levels: usize) -> Result<Self> {
         let coding = Coding::new(DType::F64, levels, &[0.0]);
         coding.check()?;
-        Ok(Self { coding, whole: Region::whole(&[0])?, chains: None })
+        Ok(Self {
+            coding,
+            whole: Region::whole(&[0])?,
+            chains: None,
+        })
     }
 }
 
@@ -61,8 +67,11 @@ impl Job for Decimation {
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
         let field = records.field();
-        (self.whole, self.coding.dtype, self.coding.fills) =
-            (field.whole(), field.dtype(), field.attributes().fills.clone());
+        (self.whole, self.coding.dtype, self.coding.fills) = (
+            field.whole(),
+            field.dtype(),
+            field.attributes().fills.clone(),
+        );
         crate::require_width(records, 1)
     }
 
@@ -93,11 +102,23 @@ impl Job for Decimation {
     }
 
     fn convert(&self, key: Key, tile: Tile) -> Result<TileLevels> {
-        let tile = tile.values.ok_or_else(|| Error::job("a tile has no values"))?;
-        let geometry = self.chains.as_ref().map_or(Geometry::Grid(tile.region()), |chains| {
-            Geometry::Mesh(chains[chains.partition_point(|(start, _)| *start < key as usize)].1.clone())
-        });
-        Ok(TileLevels { region: tile.region(), decimated: Decimated::new(&tile, &geometry, &self.coding)? })
+        let tile = tile
+            .values
+            .ok_or_else(|| Error::job("a tile has no values"))?;
+        let geometry = self
+            .chains
+            .as_ref()
+            .map_or(Geometry::Grid(tile.region()), |chains| {
+                Geometry::Mesh(
+                    chains[chains.partition_point(|(start, _)| *start < key as usize)]
+                        .1
+                        .clone(),
+                )
+            });
+        Ok(TileLevels {
+            region: tile.region(),
+            decimated: Decimated::new(&tile, &geometry, &self.coding)?,
+        })
     }
 }
 
@@ -108,7 +129,8 @@ impl Decimation {
         run: &Run,
         reducer: &mut Reducer<J>,
     ) -> Result<()> {
-        reducer
-            .update(job, self.whole.offset_of(&run.region()) as Key, |tile| tile.values = run.tile().cloned())
+        reducer.update(job, self.whole.offset_of(&run.region()) as Key, |tile| {
+            tile.values = run.tile().cloned()
+        })
     }
 }

@@ -43,12 +43,18 @@ pub struct Refactored {
 impl Refactoring {
     /// The defaults, within `bounds`.
     pub fn new(bounds: Bounds) -> Self {
-        Self { bounds, codec: Codec::Native, levels: 3 }
+        Self {
+            bounds,
+            codec: Codec::Native,
+            levels: 3,
+        }
     }
 
     /// Fails unless the options are within their limits.
     pub fn check(&self) -> Result<()> {
-        self.bounds.check().and(Decimation::new(self.levels).map(drop))
+        self.bounds
+            .check()
+            .and(Decimation::new(self.levels).map(drop))
     }
 
     /// Writes a grid's `field` into the step that `writer` has open. Collective.
@@ -79,13 +85,25 @@ impl Refactoring {
             field.name()
         );
         // Every other value of an unstructured field is no coarser picture of it.
-        let levels = if field.attributes().is_unstructured() { 0 } else { self.levels };
+        let levels = if field.attributes().is_unstructured() {
+            0
+        } else {
+            self.levels
+        };
         let cell = tile_shape(field.whole().shape());
-        let regions: Vec<Region> = field.pieces().flat_map(|(piece, _)| piece.tiles(&cell)).collect();
+        let regions: Vec<Region> = field
+            .pieces()
+            .flat_map(|(piece, _)| piece.tiles(&cell))
+            .collect();
         self.write_tiles(
             scheduler,
             field,
-            Tiles { field, regions, decimation: Decimation::new(levels)?, mesh: None },
+            Tiles {
+                field,
+                regions,
+                decimation: Decimation::new(levels)?,
+                mesh: None,
+            },
             writer,
         )
     }
@@ -97,11 +115,17 @@ impl Refactoring {
         mesh: &Mesh,
         writer: &mut Writer,
     ) -> Result<Refactored> {
-        let prepared = mesh.check_field(field).and_then(|()| mesh.hierarchy(self.levels));
-        let prepared = prepared.and_then(|hierarchy| Ok((field.reordered(&hierarchy.order)?, hierarchy)));
+        let prepared = mesh
+            .check_field(field)
+            .and_then(|()| mesh.hierarchy(self.levels));
+        let prepared =
+            prepared.and_then(|hierarchy| Ok((field.reordered(&hierarchy.order)?, hierarchy)));
         let (in_tile_order, hierarchy) = scheduler.communicator().agree(prepared)?;
         let (mut regions, mut chains) = (Vec::new(), Vec::new());
-        let mut start = field.pieces().next().map_or(0, |(piece, _)| piece.start()[0]);
+        let mut start = field
+            .pieces()
+            .next()
+            .map_or(0, |(piece, _)| piece.start()[0]);
         for tile in &hierarchy.tiles {
             let end = start + tile.chain.numbers(0).len();
             regions.push(field.whole().with_range(0, start..end));
@@ -110,7 +134,17 @@ impl Refactoring {
         let mut decimation = Decimation::new(self.levels)?;
         decimation.chains = Some(chains.into());
         let mesh = Some(writer.write_mesh(&hierarchy)?);
-        self.write_tiles(scheduler, field, Tiles { field: &in_tile_order, regions, decimation, mesh }, writer)
+        self.write_tiles(
+            scheduler,
+            field,
+            Tiles {
+                field: &in_tile_order,
+                regions,
+                decimation,
+                mesh,
+            },
+            writer,
+        )
     }
 
     fn write_tiles(
@@ -123,20 +157,40 @@ impl Refactoring {
         let mut extremes = Task::new(Extremes::default());
         scheduler.run(&mut extremes, &field.records())?;
         let range = extremes.job().result(extremes.map(), 0);
-        let layers = self.bounds.layers(range.map_or((0.0, 0.0), |range| certain(range, field)));
+        let layers = self
+            .bounds
+            .layers(range.map_or((0.0, 0.0), |range| certain(range, field)));
         let mut delta = Delta::new(tiles.decimation, self.codec, &layers)?;
         delta.set_up(&field.records())?;
 
         let (whole, size) = (field.whole(), field.dtype().size());
-        let batches =
-            batches(&tiles.regions, (ROUND_BYTES / size).max(2 * scheduler.threads() * MAX_TILE_VALUES));
-        let rounds = scheduler.communicator().all_reduce(Ok(batches.len()), |a, b| Ok(a.max(b)))?;
+        let batches = batches(
+            &tiles.regions,
+            (ROUND_BYTES / size).max(2 * scheduler.threads() * MAX_TILE_VALUES),
+        );
+        let rounds = scheduler
+            .communicator()
+            .all_reduce(Ok(batches.len()), |a, b| Ok(a.max(b)))?;
         let info = FieldInfo::new(field.name(), field.dtype(), whole, field.attributes());
         let code = |round: usize| {
-            code(scheduler, &delta, tiles.field, batches.get(round).copied().unwrap_or_default())
+            code(
+                scheduler,
+                &delta,
+                tiles.field,
+                batches.get(round).copied().unwrap_or_default(),
+            )
         };
-        let bytes = writer.write_field((info, tiles.mesh), &delta.decimation.coding, range, rounds, code)?;
-        Ok(Refactored { bytes, ratio: (whole.len() * size) as f64 / bytes as f64 })
+        let bytes = writer.write_field(
+            (info, tiles.mesh),
+            &delta.decimation.coding,
+            range,
+            rounds,
+            code,
+        )?;
+        Ok(Refactored {
+            bytes,
+            ratio: (whole.len() * size) as f64 / bytes as f64,
+        })
     }
 }
 
@@ -164,13 +218,18 @@ fn code(
             .extend(emitted.drain().map(|(_, tile)| (tile.region, tile)));
         Ok(())
     };
-    scheduler.run(&mut Task::new(delta.clone()).emit_to(keep), &field.records().only(regions))?;
+    scheduler.run(
+        &mut Task::new(delta.clone()).emit_to(keep),
+        &field.records().only(regions),
+    )?;
     let mut coded = coded.into_inner().unwrap_or_else(PoisonError::into_inner);
     // A mesh's tile may hold triangles and no vertex.
     Ok(regions
         .iter()
         .map(|&region| {
-            coded.remove(&region).unwrap_or_else(|| CodedTile::empty(region, &delta.decimation.coding))
+            coded
+                .remove(&region)
+                .unwrap_or_else(|| CodedTile::empty(region, &delta.decimation.coding))
         })
         .collect())
 }

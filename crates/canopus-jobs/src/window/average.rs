@@ -26,19 +26,29 @@ pub struct WindowSum {
 impl MovingAverage {
     /// An odd `window`, up to 1,000,001, along `axis`, where -1 is the last.
     pub fn new(window: usize, axis: isize) -> Result<Self> {
-        Ok(Self { lines: Lines::new(window, MAX_WINDOW, axis)? })
+        Ok(Self {
+            lines: Lines::new(window, MAX_WINDOW, axis)?,
+        })
     }
 
     #[inline(always)]
     fn average<S: Simd>(&self, simd: S, run: &Run, out: &mut [f64], scratch: &mut [Vec<f64>; 5]) {
-        let (slabs, reach, [clean, counts, spare @ ..]) = (self.lines.slabs(run), self.lines.reach, scratch);
-        let (window, inner, positions) = (2 * reach + 1, slabs.inner, slabs.first..slabs.first + slabs.rows);
-        let inside =
-            self.lines.around(positions.start, reach).start..self.lines.around(positions.end - 1, reach).end;
+        let (slabs, reach, [clean, counts, spare @ ..]) =
+            (self.lines.slabs(run), self.lines.reach, scratch);
+        let (window, inner, positions) = (
+            2 * reach + 1,
+            slabs.inner,
+            slabs.first..slabs.first + slabs.rows,
+        );
+        let inside = self.lines.around(positions.start, reach).start
+            ..self.lines.around(positions.end - 1, reach).end;
         // Where only the field's edges cut windows short, the counts are the same on every line.
         let mut full_counts = Vec::new();
         let slab_len = (slabs.rows + 2 * reach) * inner;
-        for (values, out) in run.values().chunks_exact(slab_len).zip(out.chunks_exact_mut(slabs.rows * inner))
+        for (values, out) in run
+            .values()
+            .chunks_exact(slab_len)
+            .zip(out.chunks_exact_mut(slabs.rows * inner))
         {
             if inside.len() * inner == slab_len {
                 // A missing value shows in the sums, so the usual case need not look for one first.
@@ -48,7 +58,15 @@ impl MovingAverage {
                 for (start, out) in (0..).step_by(stretch).zip(out.chunks_mut(stretch)) {
                     let values = &values[start..][..out.len() + margin];
                     are_present = are_present
-                        && window_sums(simd, values, window, inner, 1.0 / window as f64, out, spare);
+                        && window_sums(
+                            simd,
+                            values,
+                            window,
+                            inner,
+                            1.0 / window as f64,
+                            out,
+                            spare,
+                        );
                 }
                 if are_present {
                     continue;
@@ -62,16 +80,31 @@ impl MovingAverage {
             window_sums(simd, clean, window, inner, 1.0, out, spare);
             let counts = if present == inside.len() * inner {
                 for position in positions.clone().skip(full_counts.len()) {
-                    full_counts
-                        .extend(std::iter::repeat_n(self.lines.around(position, reach).len() as f64, inner));
+                    full_counts.extend(std::iter::repeat_n(
+                        self.lines.around(position, reach).len() as f64,
+                        inner,
+                    ));
                 }
                 &mut full_counts[..]
             } else {
-                clean.iter_mut().zip(values).for_each(|(flag, value)| *flag = f64::from(value.is_finite()));
-                window_sums(simd, clean, window, inner, 1.0, sized(counts, out.len()), spare);
+                clean
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(flag, value)| *flag = f64::from(value.is_finite()));
+                window_sums(
+                    simd,
+                    clean,
+                    window,
+                    inner,
+                    1.0,
+                    sized(counts, out.len()),
+                    spare,
+                );
                 &mut counts[..]
             };
-            out.iter_mut().zip(&*counts).for_each(|(sum, count)| *sum *= 1.0 / count);
+            out.iter_mut()
+                .zip(&*counts)
+                .for_each(|(sum, count)| *sum *= 1.0 / count);
         }
     }
 }

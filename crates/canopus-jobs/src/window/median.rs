@@ -37,7 +37,9 @@ fn between(a: f64, b: f64) -> f64 {
 }
 
 fn median_of_sorted(sorted: &[f64]) -> f64 {
-    sorted.get(sorted.len() / 2).map_or(f64::NAN, |&upper| between(sorted[(sorted.len() - 1) / 2], upper))
+    sorted.get(sorted.len() / 2).map_or(f64::NAN, |&upper| {
+        between(sorted[(sorted.len() - 1) / 2], upper)
+    })
 }
 
 fn median_of(values: &mut [f64]) -> f64 {
@@ -48,7 +50,10 @@ fn median_of(values: &mut [f64]) -> f64 {
 impl MovingMedian {
     /// An odd `window`, up to 1,000,001, along `axis`, where -1 is the last.
     pub fn new(window: usize, axis: isize) -> Result<Self> {
-        Ok(Self { lines: Lines::new(window, MAX_WINDOW, axis)?, network: None })
+        Ok(Self {
+            lines: Lines::new(window, MAX_WINDOW, axis)?,
+            network: None,
+        })
     }
 
     /// Where line `line` starts in a run's values and in its outputs.
@@ -63,7 +68,9 @@ impl MovingMedian {
     fn by_sorted_list(&self, values: &[f64], slabs: &Slabs, out: &mut [f64]) {
         let (margin, mut sorted) = (2 * self.lines.reach, Vec::new());
         for (from, to) in (0..slabs.count * slabs.inner).map(|line| self.starts(slabs, line)) {
-            let value = |row: usize| Some(values[from + row * slabs.inner]).filter(|value| value.is_finite());
+            let value = |row: usize| {
+                Some(values[from + row * slabs.inner]).filter(|value| value.is_finite())
+            };
             sorted.clear();
             sorted.extend((0..margin).filter_map(value));
             sorted.sort_unstable_by(f64::total_cmp);
@@ -92,11 +99,16 @@ impl MovingMedian {
         let (lines, inner, margin) = (slabs.count * slabs.inner, slabs.inner, 2 * self.lines.reach);
         // Equal stretches: the last starts early, and repeats a few windows of the one before.
         let length = slabs.rows.div_ceil(slabs.rows.div_ceil(STRETCH));
-        let (stretches, rows) =
-            (slabs.rows.div_ceil(length) * lines, length.next_multiple_of(network.medians.len()));
+        let (stretches, rows) = (
+            slabs.rows.div_ceil(length) * lines,
+            length.next_multiple_of(network.medians.len()),
+        );
         let zero = [f64x8::splat(simd, 0.0); VECTORS];
-        let (mut inputs, mut medians, mut slots) =
-            (vec![zero; rows + margin], vec![zero; rows], vec![zero; network.slots]);
+        let (mut inputs, mut medians, mut slots) = (
+            vec![zero; rows + margin],
+            vec![zero; rows],
+            vec![zero; network.slots],
+        );
         for first in (0..stretches).step_by(WIDTH) {
             let starts: [(usize, usize); WIDTH] = std::array::from_fn(|lane| {
                 let stretch = (first + lane).min(stretches - 1);
@@ -116,16 +128,29 @@ impl MovingMedian {
                     vector,
                 );
             }
-            for (row, medians) in
-                (0..).step_by(network.medians.len()).zip(medians.chunks_exact_mut(network.medians.len()))
+            for (row, medians) in (0..)
+                .step_by(network.medians.len())
+                .zip(medians.chunks_exact_mut(network.medians.len()))
             {
                 // The next stretches are asked for a little at a time, while this one is worked on.
                 (row * VECTORS..(row + medians.len()) * VECTORS)
                     .for_each(|line| fetch(values, starts[WIDTH - 1].0 + length + line * LANES));
-                medians_of_group(simd, network, &inputs[row..][..network.inputs], &mut slots, medians);
+                medians_of_group(
+                    simd,
+                    network,
+                    &inputs[row..][..network.inputs],
+                    &mut slots,
+                    medians,
+                );
             }
             for (vector, starts) in starts.as_chunks::<LANES>().0.iter().enumerate() {
-                scatter(&medians[..length], vector, starts.map(|start| start.1), inner, out);
+                scatter(
+                    &medians[..length],
+                    vector,
+                    starts.map(|start| start.1),
+                    inner,
+                    out,
+                );
             }
         }
     }
@@ -134,7 +159,9 @@ impl MovingMedian {
 /// Where blocks of eight of `count` rows start. The last may overlap the one before.
 #[inline(always)]
 fn blocks(count: usize) -> impl Iterator<Item = usize> {
-    (0..count).step_by(LANES).map(move |row| row.min(count - LANES))
+    (0..count)
+        .step_by(LANES)
+        .map(move |row| row.min(count - LANES))
 }
 
 /// Fills vector `vector` of each row with the values `stride` further on from each of `starts`.
@@ -186,7 +213,10 @@ fn scatter<S: Simd>(
     if stride == 1 && rows.len() >= LANES {
         for row in blocks(rows.len()) {
             let mut block = [rows[0][0]; LANES];
-            block.iter_mut().zip(&rows[row..][..LANES]).for_each(|(lanes, row)| *lanes = row[vector]);
+            block
+                .iter_mut()
+                .zip(&rows[row..][..LANES])
+                .for_each(|(lanes, row)| *lanes = row[vector]);
             for (lanes, start) in transposed(block).into_iter().zip(starts) {
                 lanes.store_slice(&mut out[start + row..][..LANES]);
             }
@@ -194,7 +224,11 @@ fn scatter<S: Simd>(
         return;
     }
     for (at, row) in (0..).step_by(stride).zip(rows) {
-        row[vector].as_array().iter().zip(starts).for_each(|(&median, start)| out[start + at] = median);
+        row[vector]
+            .as_array()
+            .iter()
+            .zip(starts)
+            .for_each(|(&median, start)| out[start + at] = median);
     }
 }
 
@@ -244,7 +278,9 @@ fn medians_of_group<S: Simd>(
                 *median = if round == 0 {
                     found
                 } else {
-                    found.simd_eq(*median).select(found, found * 0.5 + *median * 0.5)
+                    found
+                        .simd_eq(*median)
+                        .select(found, found * 0.5 + *median * 0.5)
                 } + 0.0;
             }
         }
@@ -264,8 +300,9 @@ impl Job for MovingMedian {
         let before = self.lines.reach;
         self.lines.set_up(records)?;
         if self.lines.reach != before {
-            self.network =
-                Some(2 * self.lines.reach + 1).filter(|&window| window <= WIDEST_NETWORK).map(Network::new);
+            self.network = Some(2 * self.lines.reach + 1)
+                .filter(|&window| window <= WIDEST_NETWORK)
+                .map(Network::new);
         }
         Ok(())
     }
@@ -279,7 +316,9 @@ impl Job for MovingMedian {
     }
 
     fn accumulate(&self, _: Key, record: Record, window: &mut WindowValues) {
-        window.present.extend(record.values().iter().filter(|value| value.is_finite()));
+        window
+            .present
+            .extend(record.values().iter().filter(|value| value.is_finite()));
         window.seen += 1;
     }
 
@@ -300,7 +339,10 @@ impl Job for MovingMedian {
         if run.width() > 1 && self.lines.reach > 0 {
             return reducer.reduce_records(self, run);
         }
-        let (slabs, out) = (self.lines.slabs(run), reducer.emit_region(&self.lines.whole, &run.region()));
+        let (slabs, out) = (
+            self.lines.slabs(run),
+            reducer.emit_region(&self.lines.whole, &run.region()),
+        );
         match &self.network {
             _ if self.lines.reach == 0 => {
                 let mut present = Vec::new();
@@ -310,7 +352,9 @@ impl Job for MovingMedian {
                     *slot = median_of(&mut present);
                 }
             }
-            Some(network) => vectorized!(simd => self.by_network(simd, network, run.values(), &slabs, out)),
+            Some(network) => {
+                vectorized!(simd => self.by_network(simd, network, run.values(), &slabs, out))
+            }
             None => self.by_sorted_list(run.values(), &slabs, out),
         }
         Ok(())

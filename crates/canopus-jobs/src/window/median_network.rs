@@ -35,7 +35,10 @@ struct Builder {
 impl Builder {
     fn compare(&mut self, a: usize, b: usize) -> [usize; 2] {
         self.pairs.push((a, b));
-        [self.inputs + 2 * self.pairs.len() - 2, self.inputs + 2 * self.pairs.len() - 1]
+        [
+            self.inputs + 2 * self.pairs.len() - 2,
+            self.inputs + 2 * self.pairs.len() - 1,
+        ]
     }
 
     /// Batcher's odd-even merge.
@@ -44,8 +47,13 @@ impl Builder {
             ([], all) | (all, []) => all.to_vec(),
             (&[a], &[b]) => self.compare(a, b).to_vec(),
             _ => {
-                let every_other =
-                    |list: &[usize], skip| list.iter().copied().skip(skip).step_by(2).collect::<Vec<_>>();
+                let every_other = |list: &[usize], skip| {
+                    list.iter()
+                        .copied()
+                        .skip(skip)
+                        .step_by(2)
+                        .collect::<Vec<_>>()
+                };
                 let [evens, odds] =
                     [0, 1].map(|skip| self.merge(&every_other(a, skip), &every_other(b, skip)));
                 let paired = odds.len().min(evens.len() - 1);
@@ -62,7 +70,10 @@ impl Builder {
             return values.collect();
         }
         let middle = values.start + values.len() / 2;
-        let (lower, upper) = (self.sort(values.start..middle), self.sort(middle..values.end));
+        let (lower, upper) = (
+            self.sort(values.start..middle),
+            self.sort(middle..values.end),
+        );
         self.merge(&lower, &upper)
     }
 
@@ -83,12 +94,15 @@ impl Builder {
         if half == 0 {
             return candidates.to_vec();
         }
-        let halves =
-            [(first, first + half - 1), (first + half, first + self.window)].map(|(first, shared)| {
-                let shared = self.sort(shared..shared + half);
-                let merged = self.merge(candidates, &shared);
-                self.medians(first, &merged[half..2 * half])
-            });
+        let halves = [
+            (first, first + half - 1),
+            (first + half, first + self.window),
+        ]
+        .map(|(first, shared)| {
+            let shared = self.sort(shared..shared + half);
+            let merged = self.merge(candidates, &shared);
+            self.medians(first, &merged[half..2 * half])
+        });
         halves.concat()
     }
 }
@@ -96,16 +110,24 @@ impl Builder {
 impl Network {
     /// The network with the fewest comparisons for each window.
     pub(super) fn new(window: usize) -> Self {
-        let groups = (0..6).map(|power| 1 << power).filter(|&group| group <= window / 2 + 1);
+        let groups = (0..6)
+            .map(|power| 1 << power)
+            .filter(|&group| group <= window / 2 + 1);
         let networks = groups.map(|group| Self::for_group(window, group));
         networks
-            .min_by_key(|network| (network.comparisons.len() + network.inputs) * 64 / network.medians.len())
+            .min_by_key(|network| {
+                (network.comparisons.len() + network.inputs) * 64 / network.medians.len()
+            })
             .expect("a group of one fits")
     }
 
     fn for_group(window: usize, group: usize) -> Self {
         let inputs = window + group - 1;
-        let mut builder = Builder { window, inputs, pairs: Vec::new() };
+        let mut builder = Builder {
+            window,
+            inputs,
+            pairs: Vec::new(),
+        };
         let shared = builder.sort(group - 1..window);
         let medians = builder.medians(0, &shared[window / 2 + 1 - group..=window / 2]);
         // Backwards, so that comparisons whose results nothing uses are dropped, and a slot is free
@@ -113,7 +135,9 @@ impl Network {
         let mut slot_of = vec![None; inputs + 2 * builder.pairs.len()];
         let (mut free, mut slots, mut comparisons) = (Vec::new(), inputs + 1, Vec::new());
         let mut claim =
-            |value: usize, slot_of: &mut [Option<usize>], free: &mut Vec<usize>| match value < inputs {
+            |value: usize, slot_of: &mut [Option<usize>], free: &mut Vec<usize>| match value
+                < inputs
+            {
                 true => value,
                 false => *slot_of[value].get_or_insert_with(|| {
                     free.pop().unwrap_or_else(|| {
@@ -122,10 +146,16 @@ impl Network {
                     })
                 }),
             };
-        let medians = medians.into_iter().map(|value| claim(value, &mut slot_of, &mut free)).collect();
+        let medians = medians
+            .into_iter()
+            .map(|value| claim(value, &mut slot_of, &mut free))
+            .collect();
         for number in builder.by_depth().into_iter().rev() {
             let (a, b) = builder.pairs[number];
-            let results = [slot_of[inputs + 2 * number], slot_of[inputs + 2 * number + 1]];
+            let results = [
+                slot_of[inputs + 2 * number],
+                slot_of[inputs + 2 * number + 1],
+            ];
             if results != [None; 2] {
                 free.extend(results.into_iter().flatten());
                 let [low, high] = results.map(|slot| slot.unwrap_or(inputs) as u16);
@@ -134,7 +164,12 @@ impl Network {
             }
         }
         comparisons.reverse();
-        Self { inputs, medians, comparisons, slots }
+        Self {
+            inputs,
+            medians,
+            comparisons,
+            slots,
+        }
     }
 
     /// Runs the network in every lane of `N` vectors, which do not wait for each other. No value may be NaN.

@@ -46,7 +46,10 @@ struct Slabs {
 
 impl Lines {
     fn new(window: usize, most: usize, axis: isize) -> Result<Self> {
-        require!(window % 2 == 1 && window <= most, "window must be odd and at most {most}, not {window}");
+        require!(
+            window % 2 == 1 && window <= most,
+            "window must be odd and at most {most}, not {window}"
+        );
         Ok(Self {
             window,
             given_axis: axis,
@@ -67,14 +70,19 @@ impl Lines {
             whole.shape()
         );
         (self.whole, self.axis) = (whole, given.rem_euclid(axes) as usize);
-        (self.length, self.stride) =
-            (whole.shape()[self.axis], whole.shape()[self.axis + 1..].iter().product());
+        (self.length, self.stride) = (
+            whole.shape()[self.axis],
+            whole.shape()[self.axis + 1..].iter().product(),
+        );
         self.reach = (self.window / 2).min(self.length.saturating_sub(1));
         Ok(())
     }
 
     fn traversal(&self) -> Traversal {
-        Traversal::Window { axis: self.axis, reach: self.reach }
+        Traversal::Window {
+            axis: self.axis,
+            reach: self.reach,
+        }
     }
 
     fn position(&self, index: u64) -> usize {
@@ -88,13 +96,19 @@ impl Lines {
 
     /// The indices at `positions` of the line that `index` is on.
     fn indices(&self, index: u64, positions: Range<usize>) -> impl Iterator<Item = Key> + use<> {
-        let (stride, origin) = (self.stride, index as usize - self.position(index) * self.stride);
+        let (stride, origin) = (
+            self.stride,
+            index as usize - self.position(index) * self.stride,
+        );
         positions.map(move |position| (origin + position * stride) as Key)
     }
 
     /// The centred windows that hold `record`.
     fn keys(&self, record: Record) -> impl Iterator<Item = Key> + use<> {
-        self.indices(record.index(), self.around(self.position(record.index()), self.reach))
+        self.indices(
+            record.index(),
+            self.around(self.position(record.index()), self.reach),
+        )
     }
 
     fn is_complete(&self, key: Key, seen: usize) -> bool {

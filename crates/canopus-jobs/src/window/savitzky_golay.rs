@@ -37,7 +37,9 @@ fn projection(window: usize, order: usize) -> Vec<f64> {
         // The second sweep removes what rounding left of the earlier polynomials.
         for earlier in basis.iter().chain(&basis) {
             let share = dot(&next, earlier);
-            next.iter_mut().zip(earlier).for_each(|(value, earlier)| *value -= share * earlier);
+            next.iter_mut()
+                .zip(earlier)
+                .for_each(|(value, earlier)| *value -= share * earlier);
         }
         let norm = dot(&next, &next).sqrt();
         basis.push(next.iter().map(|value| value / norm).collect());
@@ -46,7 +48,12 @@ fn projection(window: usize, order: usize) -> Vec<f64> {
             .for_each(|(place, value)| *value *= (place as f64 - (window / 2) as f64) / norm);
     }
     (0..window * window)
-        .map(|at| basis.iter().map(|polynomial| polynomial[at / window] * polynomial[at % window]).sum())
+        .map(|at| {
+            basis
+                .iter()
+                .map(|polynomial| polynomial[at / window] * polynomial[at % window])
+                .sum()
+        })
         .collect()
 }
 
@@ -59,19 +66,31 @@ impl SavitzkyGolay {
             order < window && order <= MAX_ORDER,
             "order must be below the window and at most {MAX_ORDER}, not {order}"
         );
-        Ok(Self { lines, weights: projection(window, order) })
+        Ok(Self {
+            lines,
+            weights: projection(window, order),
+        })
     }
 
     /// The positions that the value at `position` is fitted to, and their weights.
     fn fit_of(&self, position: usize) -> (Range<usize>, &[f64]) {
         let window = self.lines.window;
-        let start = position.saturating_sub(window / 2).min(self.lines.length - window);
-        (start..start + window, &self.weights[(position - start) * window..][..window])
+        let start = position
+            .saturating_sub(window / 2)
+            .min(self.lines.length - window);
+        (
+            start..start + window,
+            &self.weights[(position - start) * window..][..window],
+        )
     }
 
     #[inline(always)]
     fn filter<S: Simd>(&self, simd: S, run: &Run, out: &mut [f64]) {
-        let (slabs, margin, half) = (self.lines.slabs(run), self.lines.window - 1, self.lines.window / 2);
+        let (slabs, margin, half) = (
+            self.lines.slabs(run),
+            self.lines.window - 1,
+            self.lines.window / 2,
+        );
         let (inner, end) = (slabs.inner, slabs.first + slabs.rows);
         for (values, out) in run
             .values()
@@ -82,10 +101,20 @@ impl SavitzkyGolay {
             while position < end {
                 // Away from the edges all rows have the same weights.
                 let is_centred = (half..self.lines.length - half).contains(&position);
-                let rows = if is_centred { end.min(self.lines.length - half) - position } else { 1 };
+                let rows = if is_centred {
+                    end.min(self.lines.length - half) - position
+                } else {
+                    1
+                };
                 let (fitted, weights) = self.fit_of(position);
                 let out = &mut out[(position - slabs.first) * inner..][..rows * inner];
-                convolve(simd, &values[(fitted.start + margin - slabs.first) * inner..], inner, weights, out);
+                convolve(
+                    simd,
+                    &values[(fitted.start + margin - slabs.first) * inner..],
+                    inner,
+                    weights,
+                    out,
+                );
                 position += rows;
             }
         }
@@ -98,10 +127,9 @@ fn convolve<S: Simd>(simd: S, values: &[f64], stride: usize, weights: &[f64], ou
     let mut at = convolve_blocks::<S, 8>(simd, values, stride, weights, out);
     at += convolve_blocks::<S, 1>(simd, &values[at..], stride, weights, &mut out[at..]);
     for (at, slot) in (at..).zip(&mut out[at..]) {
-        let sum = weights
-            .iter()
-            .enumerate()
-            .fold(0.0, |sum, (term, weight)| sum + values[at + term * stride] * weight);
+        let sum = weights.iter().enumerate().fold(0.0, |sum, (term, weight)| {
+            sum + values[at + term * stride] * weight
+        });
         *slot = sum + sum * 0.0;
     }
 }
@@ -116,15 +144,23 @@ fn convolve_blocks<S: Simd, const N: usize>(
     out: &mut [f64],
 ) -> usize {
     const SHARING: usize = 3;
-    for (at, block) in (0..).step_by(N * LANES).zip(out.chunks_exact_mut(N * LANES)) {
+    for (at, block) in (0..)
+        .step_by(N * LANES)
+        .zip(out.chunks_exact_mut(N * LANES))
+    {
         fetch_ahead(&values[at + (weights.len() - 1) * stride..][..N * LANES]);
         let mut sums = [f64x8::splat(simd, 0.0); N];
         // Loads that straddle cache lines are the limit. Terms that are a vector apart share them.
-        let (spans, rest) =
-            if stride == 1 { weights.as_chunks::<{ SHARING * LANES }>() } else { (&[][..], weights) };
+        let (spans, rest) = if stride == 1 {
+            weights.as_chunks::<{ SHARING * LANES }>()
+        } else {
+            (&[][..], weights)
+        };
         for (first, weights) in (0..).step_by(SHARING * LANES).zip(spans) {
             for lane in 0..LANES {
-                let vectors = values[at + first + lane..][..(N + SHARING - 1) * LANES].as_chunks::<LANES>().0;
+                let vectors = values[at + first + lane..][..(N + SHARING - 1) * LANES]
+                    .as_chunks::<LANES>()
+                    .0;
                 for (number, sum) in sums.iter_mut().enumerate() {
                     for term in 0..SHARING {
                         *sum += f64x8::load_array_ref(simd, &vectors[number + term])
@@ -134,9 +170,11 @@ fn convolve_blocks<S: Simd, const N: usize>(
             }
         }
         for (term, &weight) in (weights.len() - rest.len()..).zip(rest) {
-            for (sum, vector) in
-                sums.iter_mut().zip(values[at + term * stride..][..N * LANES].as_chunks::<LANES>().0)
-            {
+            for (sum, vector) in sums.iter_mut().zip(
+                values[at + term * stride..][..N * LANES]
+                    .as_chunks::<LANES>()
+                    .0,
+            ) {
                 *sum += f64x8::load_array_ref(simd, vector) * weight;
             }
         }
@@ -158,21 +196,40 @@ impl Job for SavitzkyGolay {
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
         self.lines.set_up(records)?;
-        let Lines { window, axis, length, .. } = self.lines;
-        require!(window <= length, "window {window} is longer than axis {axis}, which has {length} values");
+        let Lines {
+            window,
+            axis,
+            length,
+            ..
+        } = self.lines;
+        require!(
+            window <= length,
+            "window {window} is longer than axis {axis}, which has {length} values"
+        );
         crate::require_width(records, 1)
     }
 
     /// The window of a value at the edge reaches its whole length inwards.
     fn traversal(&self) -> Traversal {
-        Traversal::Window { axis: self.lines.axis, reach: self.lines.window - 1 }
+        Traversal::Window {
+            axis: self.lines.axis,
+            reach: self.lines.window - 1,
+        }
     }
 
     fn keys(&self, record: Record, each: impl FnMut(Key)) {
         let (lines, position) = (&self.lines, self.lines.position(record.index()));
         let centred = lines.around(position, lines.window / 2);
-        let first = if position < lines.window { 0 } else { centred.start };
-        let end = if position + lines.window >= lines.length { lines.length } else { centred.end };
+        let first = if position < lines.window {
+            0
+        } else {
+            centred.start
+        };
+        let end = if position + lines.window >= lines.length {
+            lines.length
+        } else {
+            centred.end
+        };
         lines.indices(record.index(), first..end).for_each(each);
     }
 
@@ -188,7 +245,10 @@ impl Job for SavitzkyGolay {
     }
 
     fn merge(&self, object: &mut WeightedSum, other: WeightedSum) {
-        *object = WeightedSum { sum: object.sum + other.sum, seen: object.seen + other.seen };
+        *object = WeightedSum {
+            sum: object.sum + other.sum,
+            seen: object.seen + other.seen,
+        };
     }
 
     fn trigger(&self, _: Key, object: &WeightedSum) -> bool {
@@ -196,7 +256,11 @@ impl Job for SavitzkyGolay {
     }
 
     fn convert(&self, _: Key, object: WeightedSum) -> Result<f64> {
-        Ok(if object.sum.is_finite() { object.sum } else { f64::NAN })
+        Ok(if object.sum.is_finite() {
+            object.sum
+        } else {
+            f64::NAN
+        })
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {

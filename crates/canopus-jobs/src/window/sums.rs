@@ -39,7 +39,13 @@ fn by_eights<S: Simd, const EIGHTS: usize>(
     out: &mut [f64],
 ) -> bool {
     let (zero, few) = (f64x8::splat(simd, 0.0), window - EIGHTS * LANES);
-    let (mut trail, mut probe) = (Trail { spans: [zero; 3], eights: [zero; EIGHTS] }, zero);
+    let (mut trail, mut probe) = (
+        Trail {
+            spans: [zero; 3],
+            eights: [zero; EIGHTS],
+        },
+        zero,
+    );
     let ((vectors, rest), mut padded) = (out.as_chunks_mut::<LANES>(), [0.0; SHORT + LANES]);
     let (done, mut last) = (vectors.len() * LANES, [[0.0; LANES]]);
     padded[..window - 1 + rest.len()].copy_from_slice(&values[done..][..window - 1 + rest.len()]);
@@ -104,15 +110,39 @@ fn by_fives<S: Simd>(
         let source = &(if span == 1 { values } else { &fine[..] })[..len];
         let before = (skip > 0).then_some(&rest[..]);
         if terms <= 2 * RADIX {
-            return add_up(simd, before, &source[skip * stride..], terms, span * stride, scale, out);
+            return add_up(
+                simd,
+                before,
+                &source[skip * stride..],
+                terms,
+                span * stride,
+                scale,
+                out,
+            );
         }
         if terms % RADIX > 0 {
-            add_up(simd, before, &source[skip * stride..], terms % RADIX, span * stride, 1.0, out);
+            add_up(
+                simd,
+                before,
+                &source[skip * stride..],
+                terms % RADIX,
+                span * stride,
+                1.0,
+                out,
+            );
             sized(rest, out.len()).copy_from_slice(out);
             skip += terms % RADIX * span;
         }
         len -= (RADIX - 1) * span * stride;
-        add_up(simd, None, source, RADIX, span * stride, 1.0, sized(coarse, len));
+        add_up(
+            simd,
+            None,
+            source,
+            RADIX,
+            span * stride,
+            1.0,
+            sized(coarse, len),
+        );
         std::mem::swap(fine, coarse);
         (span, terms) = (span * RADIX, terms / RADIX);
     }
@@ -138,8 +168,14 @@ fn add_up<S: Simd>(
         fetch_ahead(&source[at + (terms - 1) * step..][..BLOCK]);
         fetch_ahead(block);
         let mut sums = [zero; BLOCK / LANES];
-        for values in before.into_iter().chain((0..terms).map(|term| &source[term * step..])) {
-            for (sum, vector) in sums.iter_mut().zip(values[at..][..BLOCK].as_chunks::<LANES>().0) {
+        for values in before
+            .into_iter()
+            .chain((0..terms).map(|term| &source[term * step..]))
+        {
+            for (sum, vector) in sums
+                .iter_mut()
+                .zip(values[at..][..BLOCK].as_chunks::<LANES>().0)
+            {
                 *sum += f64x8::load_array_ref(simd, vector);
             }
         }
@@ -149,9 +185,9 @@ fn add_up<S: Simd>(
         }
     }
     for (at, slot) in (done..).zip(rest) {
-        *slot = (0..terms)
-            .fold(before.map_or(0.0, |before| before[at]), |sum, term| sum + source[at + term * step])
-            * scale;
+        *slot = (0..terms).fold(before.map_or(0.0, |before| before[at]), |sum, term| {
+            sum + source[at + term * step]
+        }) * scale;
         last_probe += *slot * 0.0;
     }
     (probe + last_probe).is_finite().all_true()

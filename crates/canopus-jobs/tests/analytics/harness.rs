@@ -17,16 +17,26 @@ pub struct Input {
 
 impl Input {
     pub fn new(shape: &[usize], values: Vec<f64>) -> Self {
-        Self { shape: shape.to_vec(), fields: vec![values], consecutive: 1 }
+        Self {
+            shape: shape.to_vec(),
+            fields: vec![values],
+            consecutive: 1,
+        }
     }
 
     /// The records without a missing value.
     pub fn records(&self) -> Vec<Vec<f64>> {
         let across = |at: usize| {
-            self.fields.iter().flat_map(|field| field[at..at + self.consecutive].to_vec()).collect()
+            self.fields
+                .iter()
+                .flat_map(|field| field[at..at + self.consecutive].to_vec())
+                .collect()
         };
-        let all = (0..self.fields[0].len()).step_by(self.consecutive).map(across);
-        all.filter(|record: &Vec<f64>| record.iter().all(|value| value.is_finite())).collect()
+        let all = (0..self.fields[0].len())
+            .step_by(self.consecutive)
+            .map(across);
+        all.filter(|record: &Vec<f64>| record.iter().all(|value| value.is_finite()))
+            .collect()
     }
 }
 
@@ -60,7 +70,11 @@ pub struct Way {
     pub early_emission: bool,
 }
 
-pub const USUAL: Way = Way { threads: 1, kernels: true, early_emission: true };
+pub const USUAL: Way = Way {
+    threads: 1,
+    kernels: true,
+    early_emission: true,
+};
 
 /// The job's numbers, and its most live objects.
 pub fn run<J: Job<Output: Emittable>>(
@@ -72,28 +86,53 @@ pub fn run<J: Job<Output: Emittable>>(
     read: Reading<J>,
 ) -> (Vec<f64>, usize) {
     let mut scheduler = Scheduler::new(comm, &Settings::with_threads(way.threads)).unwrap();
-    let lent: Vec<_> = input.fields.iter().map(|values| cut.lend(values, 1e9, comm.rank())).collect();
-    let fields: Vec<_> =
-        lent.iter().enumerate().map(|(number, lent)| lent.field(&number.to_string())).collect();
+    let lent: Vec<_> = input
+        .fields
+        .iter()
+        .map(|values| cut.lend(values, 1e9, comm.rank()))
+        .collect();
+    let fields: Vec<_> = lent
+        .iter()
+        .enumerate()
+        .map(|(number, lent)| lent.field(&number.to_string()))
+        .collect();
     let fields = scheduler.share_all(&fields).unwrap();
     let records = match input.consecutive {
         1 => Records::across(&fields.iter().collect::<Vec<_>>()),
         count => Records::consecutive(&fields[0], count),
     };
     let outputs = Mutex::new(Vec::<(Key, f64)>::new());
-    let mut task =
-        Task::new(job).kernels(way.kernels).early_emission(way.early_emission).emit_to(|emitted| {
-            outputs
-                .lock()
-                .unwrap()
-                .extend(emitted.drain().map(|(key, output): (Key, J::Output)| (key, output.number())));
+    let mut task = Task::new(job)
+        .kernels(way.kernels)
+        .early_emission(way.early_emission)
+        .emit_to(|emitted| {
+            outputs.lock().unwrap().extend(
+                emitted
+                    .drain()
+                    .map(|(key, output): (Key, J::Output)| (key, output.number())),
+            );
             Ok(())
         });
     scheduler.run(&mut task, &records.unwrap()).unwrap();
-    let mut outputs = comm.all_gather(Ok(outputs.lock().unwrap().clone())).unwrap().concat();
+    let mut outputs = comm
+        .all_gather(Ok(outputs.lock().unwrap().clone()))
+        .unwrap()
+        .concat();
     outputs.sort_by_key(|output| output.0);
-    assert!(outputs.iter().map(|output| output.0).eq(0..outputs.len() as Key), "each key is emitted once");
-    (read(&task).into_iter().chain(outputs.into_iter().map(|output| output.1)).collect(), task.peak_objects())
+    assert!(
+        outputs
+            .iter()
+            .map(|output| output.0)
+            .eq(0..outputs.len() as Key),
+        "each key is emitted once"
+    );
+    (
+        read(&task)
+            .into_iter()
+            .chain(outputs.into_iter().map(|output| output.1))
+            .collect(),
+        task.peak_objects(),
+    )
 }
 
 /// The whole equals any split, and equals `expected`. Threads and instruction sets change no bit.
@@ -108,22 +147,41 @@ pub fn check<J: Job<Output: Emittable> + Clone>(
 ) {
     let seed = (input.fields[0].len() + expected.len() + comm.size()) as u64;
     let random = [seed, seed + 1].map(|seed| Cut::random(&input.shape, comm.size(), seed));
-    for cut in random.into_iter().chain([Cut::all_on(&input.shape, comm.size() - 1)]) {
+    for cut in random
+        .into_iter()
+        .chain([Cut::all_on(&input.shape, comm.size() - 1)])
+    {
         let numbers = |way| run(comm, job.clone(), input, &cut, way, read).0;
         let bits = |numbers: Vec<f64>| {
-            numbers.iter().map(|n| if n.is_nan() { 0 } else { n.to_bits() }).collect::<Vec<_>>()
+            numbers
+                .iter()
+                .map(|n| if n.is_nan() { 0 } else { n.to_bits() })
+                .collect::<Vec<_>>()
         };
         let usual = numbers(USUAL);
         assert_close(&usual, expected, tolerance);
         assert!(
-            bits(numbers(Way { threads: 3, ..USUAL })) == bits(usual.clone()),
+            bits(numbers(Way {
+                threads: 3,
+                ..USUAL
+            })) == bits(usual.clone()),
             "threads change the result"
         );
         for set in InstructionSet::available() {
-            assert!(bits(set.force(|| numbers(USUAL))) == bits(usual.clone()), "{set:?} changes the result");
+            assert!(
+                bits(set.force(|| numbers(USUAL))) == bits(usual.clone()),
+                "{set:?} changes the result"
+            );
         }
         if input.fields[0].len() < 20_000 {
-            assert_close(&numbers(Way { kernels: false, ..USUAL }), expected, tolerance);
+            assert_close(
+                &numbers(Way {
+                    kernels: false,
+                    ..USUAL
+                }),
+                expected,
+                tolerance,
+            );
         }
     }
 }

@@ -8,12 +8,24 @@ use crate::support::*;
 #[test]
 fn refining_reads_nothing_twice() {
     let (folder, shape) = (tempfile::tempdir().unwrap(), [1100, 1030]);
-    let store = wavy_store(folder.path(), &shape, 1, &Refactoring::new(Bounds::absolute(&[1e-1, 1e-4])), &[]);
+    let store = wavy_store(
+        folder.path(),
+        &shape,
+        1,
+        &Refactoring::new(Bounds::absolute(&[1e-1, 1e-4])),
+        &[],
+    );
     let field = store.field("a", None).unwrap();
     let all = field.read(&Selection::new()).unwrap();
     assert_eq!(
         all.bytes_read,
-        bytes_in(folder.path()) - folder.path().join("canopus.mirror").metadata().unwrap().len()
+        bytes_in(folder.path())
+            - folder
+                .path()
+                .join("canopus.mirror")
+                .metadata()
+                .unwrap()
+                .len()
     );
 
     let (mut reader, mut total) = (field.reader(), 0);
@@ -39,14 +51,23 @@ fn refining_reads_nothing_twice() {
 #[test]
 fn blocks_make_up_the_selection() {
     let (folder, shape) = (tempfile::tempdir().unwrap(), [9000, 1100]);
-    let field = wavy_store(folder.path(), &shape, 1, &Refactoring::new(Bounds::absolute(&[1e-2])), &[])
-        .with_threads(2)
-        .field("a", None)
-        .unwrap();
+    let field = wavy_store(
+        folder.path(),
+        &shape,
+        1,
+        &Refactoring::new(Bounds::absolute(&[1e-2])),
+        &[],
+    )
+    .with_threads(2)
+    .field("a", None)
+    .unwrap();
     let selection = Selection::new().level(1).region(&[5..8999, 3..1100]);
     let whole = field.read(&selection).unwrap();
-    let (mut pasted, mut blocks, mut bytes) =
-        (Array::zeros(whole.values.dtype(), whole.values.region()).unwrap(), 0, 0);
+    let (mut pasted, mut blocks, mut bytes) = (
+        Array::zeros(whole.values.dtype(), whole.values.region()).unwrap(),
+        0,
+        0,
+    );
     let paste = |block: canopus_store::Restored| {
         pasted.paste(&block.values);
         (blocks, bytes) = (blocks + 1, bytes + block.bytes_read);
@@ -59,18 +80,36 @@ fn blocks_make_up_the_selection() {
 #[test]
 fn what_the_store_does_not_hold_is_refused_by_name() {
     let folder = tempfile::tempdir().unwrap();
-    let store = wavy_store(folder.path(), &[8, 8], 2, &Refactoring::new(Bounds::absolute(&[1e-2])), &[]);
+    let store = wavy_store(
+        folder.path(),
+        &[8, 8],
+        2,
+        &Refactoring::new(Bounds::absolute(&[1e-2])),
+        &[],
+    );
     let read = |selection| store.field("a", None).unwrap().read(&selection).err();
     for (error, cause) in [
-        (store.field("b", None).err(), "no field \"b\": it has [\"a\"]"),
+        (
+            store.field("b", None).err(),
+            "no field \"b\": it has [\"a\"]",
+        ),
         (store.field("a", Some(2)).err(), "no step 2"),
         (read(Selection::new().level(4)), "no level 4"),
-        (read(Selection::new().tolerance(1e-3)), "finer than the store holds"),
+        (
+            read(Selection::new().tolerance(1e-3)),
+            "finer than the store holds",
+        ),
         (read(Selection::new().tolerance(f64::NAN)), "tolerance"),
-        (read(Selection::new().region(&[0..9, 0..8])), "0:9 is not within axis 0"),
+        (
+            read(Selection::new().region(&[0..9, 0..8])),
+            "0:9 is not within axis 0",
+        ),
         (read(Selection::new().region(&[0..1, 0..1, 0..1])), "3 axes"),
     ] {
         let error = error.unwrap();
-        assert!(error.kind() == ErrorKind::Usage && error.to_string().contains(cause), "{error}");
+        assert!(
+            error.kind() == ErrorKind::Usage && error.to_string().contains(cause),
+            "{error}"
+        );
     }
 }

@@ -38,10 +38,23 @@ pub fn wavy(shape: &[usize], step: u64) -> Vec<f32> {
 }
 
 /// A store of `steps` of [`wavy`] as field `a`.
-pub fn wavy_store(path: &Path, shape: &[usize], steps: u64, how: &Refactoring, tiers: &[Tier]) -> Store {
+pub fn wavy_store(
+    path: &Path,
+    shape: &[usize],
+    steps: u64,
+    how: &Refactoring,
+    tiers: &[Tier],
+) -> Store {
     let mut writer = Writer::open(&OneProcess, path, Existing::Refuse, tiers).unwrap();
     (0..steps).for_each(|step| {
-        write_step(&OneProcess, &mut writer, step, &[whole("a", &wavy(shape, step), shape)], how).unwrap()
+        write_step(
+            &OneProcess,
+            &mut writer,
+            step,
+            &[whole("a", &wavy(shape, step), shape)],
+            how,
+        )
+        .unwrap()
     });
     Store::open(path).unwrap()
 }
@@ -53,12 +66,17 @@ pub fn picked<T: Copy>(
     level: usize,
     ranges: &[std::ops::Range<usize>],
 ) -> Vec<T> {
-    let index = |at: usize, axis: usize| at / shape[axis + 1..].iter().product::<usize>() % shape[axis];
+    let index =
+        |at: usize, axis: usize| at / shape[axis + 1..].iter().product::<usize>() % shape[axis];
     let is_picked = |at: &usize| {
-        (0..shape.len())
-            .all(|axis| index(*at, axis) % (1 << level) == 0 && ranges[axis].contains(&index(*at, axis)))
+        (0..shape.len()).all(|axis| {
+            index(*at, axis) % (1 << level) == 0 && ranges[axis].contains(&index(*at, axis))
+        })
     };
-    (0..values.len()).filter(is_picked).map(|at| values[at]).collect()
+    (0..values.len())
+        .filter(is_picked)
+        .map(|at| values[at])
+        .collect()
 }
 
 /// Missing values come back bit for bit, and present ones present and within `bound`.
@@ -80,18 +98,36 @@ pub fn assert_within<T: Element + Into<smart_core::Number>>(
             (Integer(a), Integer(b)) => a.abs_diff(b) <= bound as u128,
             _ => (a.to_f64() - b.to_f64()).abs() <= bound,
         };
-        assert!(holds, "value {at} is {:?}, and was {:?}, with a bound of {bound}", a.into(), b.into());
+        assert!(
+            holds,
+            "value {at} is {:?}, and was {:?}, with a bound of {bound}",
+            a.into(),
+            b.into()
+        );
     }
 }
 
 pub fn files_in(folder: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> =
-        entries.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect();
+    let entries = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = entries
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_in(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect();
     files.sort();
     files
 }
 
 pub fn bytes_in(folder: &Path) -> u64 {
-    files_in(folder).iter().map(|file| file.metadata().unwrap().len()).sum()
+    files_in(folder)
+        .iter()
+        .map(|file| file.metadata().unwrap().len())
+        .sum()
 }

@@ -49,20 +49,33 @@ struct Segment<T> {
 
 impl<T: Quantize> Segment<T> {
     fn new(kind: u8) -> Self {
-        Self { bytes: vec![kind], restored: Vec::new(), known: None }
+        Self {
+            bytes: vec![kind],
+            restored: Vec::new(),
+            known: None,
+        }
     }
 
     fn add(&mut self, layer: &Layer<T>, pass: usize, before: &[T], restored: Buffer<T>) {
         // Nothing is predicted from the last pass.
         if pass + 1 < layer.hierarchy.passes().len() {
-            self.known =
-                Some(joined(layer.hierarchy, pass, self.known.as_deref().unwrap_or(before), &restored));
+            self.known = Some(joined(
+                layer.hierarchy,
+                pass,
+                self.known.as_deref().unwrap_or(before),
+                &restored,
+            ));
         }
         self.restored.push(restored);
     }
 }
 
-fn raw<T: Quantize>(layer: &Layer<T>, passes: Range<usize>, parts: &[Buffer<T>], known: &[T]) -> Segment<T> {
+fn raw<T: Quantize>(
+    layer: &Layer<T>,
+    passes: Range<usize>,
+    parts: &[Buffer<T>],
+    known: &[T],
+) -> Segment<T> {
     let mut segment = Segment::new(RAW);
     for pass in passes {
         T::put_raw(&parts[pass], layer.coding.dtype, &mut segment.bytes);
@@ -92,8 +105,10 @@ fn coded<T: Quantize>(
     let lengths: Vec<usize> = passes.clone().map(|pass| parts[pass].len()).collect();
     for pass in passes {
         let (values, bound) = (&*parts[pass], layer.bound(pass));
-        let (symbols, classes) =
-            (&mut all_symbols[done..][..values.len()], &mut all_classes[done..][..values.len()]);
+        let (symbols, classes) = (
+            &mut all_symbols[done..][..values.len()],
+            &mut all_classes[done..][..values.len()],
+        );
         let predictor = Predictor::new(layer, pass, segment.known.as_deref().unwrap_or(known));
         let mut choice = SMOOTH;
         if values.len() >= SHORTEST_WITH_CHOICE {
@@ -103,7 +118,9 @@ fn coded<T: Quantize>(
         let guesses = predictor.finish(choice, classes);
         let mut restored = Buffer::new(values.len());
         if uses_zfp {
-            segment.bytes.put_block(&zfp::encode(layer, pass, values, &guesses, &mut restored)?);
+            segment
+                .bytes
+                .put_block(&zfp::encode(layer, pass, values, &guesses, &mut restored)?);
         }
         for start in (0..values.len()).step_by(CHUNK) {
             let chunk = start..values.len().min(start + CHUNK);
@@ -111,23 +128,39 @@ fn coded<T: Quantize>(
             let (codes, restored) = (&mut codes[..chunk.len()], &mut restored[chunk.clone()]);
             if uses_zfp {
                 for ((code, &value), &restored) in codes.iter_mut().zip(values).zip(&*restored) {
-                    *code = if domain.accepts(value, restored, bound) { 0 } else { KEEP };
+                    *code = if domain.accepts(value, restored, bound) {
+                        0
+                    } else {
+                        KEEP
+                    };
                 }
             } else if bound > 0.0 {
                 T::quantize(values, guesses, bound, domain, codes, restored);
             } else {
                 restored.copy_from_slice(values);
                 for ((code, &value), &guess) in codes.iter_mut().zip(values).zip(guesses) {
-                    *code = if domain.is_missing(value) { KEEP } else { exact_code(value, guess, domain) };
+                    *code = if domain.is_missing(value) {
+                        KEEP
+                    } else {
+                        exact_code(value, guess, domain)
+                    };
                 }
             }
-            writer.write(codes, (values, guesses), domain, &mut symbols[chunk], restored);
+            writer.write(
+                codes,
+                (values, guesses),
+                domain,
+                &mut symbols[chunk],
+                restored,
+            );
         }
         Contexts::new(&layer.pass(pass).shape).classify_all(symbols, classes);
         segment.add(layer, pass, known, restored);
         done += values.len();
     }
-    segment.bytes.put_block(&entropy::encode(&all_symbols, &all_classes, &lengths));
+    segment
+        .bytes
+        .put_block(&entropy::encode(&all_symbols, &all_classes, &lengths));
     segment.bytes.extend(writer.bits.finish());
     Ok(segment)
 }

@@ -34,8 +34,19 @@ struct Layer<'a, T: Sample> {
 }
 
 impl<'a, T: Sample> Layer<'a, T> {
-    fn new(hierarchy: &'a Hierarchy, coding: &'a Coding, number: usize, prior: &'a [Buffer<T>]) -> Self {
-        Self { hierarchy, coding, domain: T::domain(coding), number, prior }
+    fn new(
+        hierarchy: &'a Hierarchy,
+        coding: &'a Coding,
+        number: usize,
+        prior: &'a [Buffer<T>],
+    ) -> Self {
+        Self {
+            hierarchy,
+            coding,
+            domain: T::domain(coding),
+            number,
+            prior,
+        }
     }
 
     fn pass(&self, pass: usize) -> &'a Pass {
@@ -56,10 +67,14 @@ impl<'a, T: Sample> Layer<'a, T> {
     /// Each level from the coarsest to `finest`, with its passes.
     fn segments(&self, finest: usize) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a, T> {
         let mut next = 0;
-        let levels = self.hierarchy.passes().chunk_by(|a, b| a.level == b.level).map(move |passes| {
-            next += passes.len();
-            (passes[0].level, next - passes.len()..next)
-        });
+        let levels = self
+            .hierarchy
+            .passes()
+            .chunk_by(|a, b| a.level == b.level)
+            .map(move |passes| {
+                next += passes.len();
+                (passes[0].level, next - passes.len()..next)
+            });
         levels.take_while(move |(level, _)| *level >= finest)
     }
 
@@ -69,7 +84,12 @@ impl<'a, T: Sample> Layer<'a, T> {
 }
 
 /// All values that are known after `pass`.
-pub(crate) fn joined<T: Sample>(hierarchy: &Hierarchy, pass: usize, known: &[T], new: &[T]) -> Buffer<T> {
+pub(crate) fn joined<T: Sample>(
+    hierarchy: &Hierarchy,
+    pass: usize,
+    known: &[T],
+    new: &[T],
+) -> Buffer<T> {
     let mut all = Buffer::new(known.len() + new.len());
     hierarchy.join(pass, known, new, &mut all);
     all

@@ -35,14 +35,21 @@ impl<'a, T: Sample> Predictor<'a, T> {
             .number
             .checked_sub(1)
             .map(|before| (&*layer.prior[pass], Real::of(layer.bound_of(before, pass))));
-        Self { linear, bend, roughness, prior, bound: layer.bound(pass) }
+        Self {
+            linear,
+            bend,
+            roughness,
+            prior,
+            bound: layer.bound(pass),
+        }
     }
 
     /// The code that leaves the fewest bits on a sample of `values`.
     pub(super) fn choose(&self, values: &[T], is_missing: impl Fn(T) -> bool) -> u8 {
         const SAMPLES: usize = 512;
         let zeros = [T::Real::of(0.0); SAMPLES];
-        let (mut sampled, mut linear, mut bend, mut prior, mut count) = (zeros, zeros, zeros, zeros, 0);
+        let (mut sampled, mut linear, mut bend, mut prior, mut count) =
+            (zeros, zeros, zeros, zeros, 0);
         for at in sample_of(values.len(), (values.len() / 8).clamp(128, SAMPLES))
             .filter(|&at| !is_missing(values[at]))
         {
@@ -69,9 +76,16 @@ impl<'a, T: Sample> Predictor<'a, T> {
     /// The predictions, which are all finite. `hints` get how rough the field is around each, in bounds.
     pub(super) fn finish(mut self, code: u8, hints: &mut [u8]) -> Buffer<T::Real> {
         let weight = Real::of(f64::from(code) / 8.0);
-        let scale = T::Real::of(if self.bound > 0.0 { 4.0 / self.bound } else { 0.0 });
-        let (guesses, bend, roughness) =
-            (&mut *self.linear, &*self.bend, &**self.roughness.as_ref().unwrap_or(&self.bend));
+        let scale = T::Real::of(if self.bound > 0.0 {
+            4.0 / self.bound
+        } else {
+            0.0
+        });
+        let (guesses, bend, roughness) = (
+            &mut *self.linear,
+            &*self.bend,
+            &**self.roughness.as_ref().unwrap_or(&self.bend),
+        );
         vectorized!(_ => {
             for (((guess, &bend), hint), roughness) in guesses.iter_mut().zip(bend).zip(&mut *hints).zip(roughness) {
                 *guess = blend(*guess, bend, weight);

@@ -81,7 +81,9 @@ fn whole_step(bound: f64) -> i64 {
 }
 
 fn stepped(guess: i64, steps: i64, step: i64, domain: &Domain<i64>) -> i64 {
-    guess.saturating_add(steps.saturating_mul(step)).clamp(domain.least, domain.most)
+    guess
+        .saturating_add(steps.saturating_mul(step))
+        .clamp(domain.least, domain.most)
 }
 
 impl Quantize for i64 {
@@ -94,15 +96,30 @@ impl Quantize for i64 {
         restored: &mut [i64],
     ) {
         let step = whole_step(bound);
-        for (((&value, &guess), code), restored) in values.iter().zip(guesses).zip(codes).zip(restored) {
+        for (((&value, &guess), code), restored) in
+            values.iter().zip(guesses).zip(codes).zip(restored)
+        {
             let guess = Self::nearest(guess, domain);
-            let steps = value.saturating_sub(guess).saturating_add(step / 2).div_euclid(step);
+            let steps = value
+                .saturating_sub(guess)
+                .saturating_add(step / 2)
+                .div_euclid(step);
             *restored = stepped(guess, steps, step, domain);
-            *code = if domain.accepts(value, *restored, bound) { zigzag(steps) } else { KEEP };
+            *code = if domain.accepts(value, *restored, bound) {
+                zigzag(steps)
+            } else {
+                KEEP
+            };
         }
     }
 
-    fn restore(codes: &[u64], guesses: &[f64], bound: f64, domain: &Domain<i64>, restored: &mut [i64]) {
+    fn restore(
+        codes: &[u64],
+        guesses: &[f64],
+        bound: f64,
+        domain: &Domain<i64>,
+        restored: &mut [i64],
+    ) {
         let step = whole_step(bound);
         for ((&code, &guess), restored) in codes.iter().zip(guesses).zip(restored) {
             *restored = stepped(Self::nearest(guess, domain), unzigzag(code), step, domain);
@@ -113,10 +130,18 @@ impl Quantize for i64 {
 /// The code from which [`exact_value`] gives back every bit of `value`.
 #[inline(always)]
 pub(super) fn exact_code<T: Sample>(value: T, guess: T::Real, domain: &Domain<T>) -> u64 {
-    zigzag(value.ordinal().wrapping_sub(T::nearest(guess, domain).ordinal()))
+    zigzag(
+        value
+            .ordinal()
+            .wrapping_sub(T::nearest(guess, domain).ordinal()),
+    )
 }
 
 #[inline(always)]
 pub(super) fn exact_value<T: Sample>(code: u64, guess: T::Real, domain: &Domain<T>) -> T {
-    T::from_ordinal(T::nearest(guess, domain).ordinal().wrapping_add(unzigzag(code)))
+    T::from_ordinal(
+        T::nearest(guess, domain)
+            .ordinal()
+            .wrapping_add(unzigzag(code)),
+    )
 }

@@ -27,12 +27,17 @@ type Places = [u16; CHUNK + 8];
 fn find_large<'p, S: Simd>(simd: S, symbols: &[u8], places: &'p mut Places) -> &'p [u16] {
     let ((vectors, rest), mut count) = (symbols.as_chunks(), 0);
     for (first, vector) in (0..).step_by(64).zip(vectors) {
-        let mut mask = u8x64::load_array_ref(simd, vector).simd_ge(DIRECT).to_bitmask();
+        let mut mask = u8x64::load_array_ref(simd, vector)
+            .simd_ge(DIRECT)
+            .to_bitmask();
         let end = count + mask.count_ones() as usize;
         // Eight at a time, used or not, since their number cannot be predicted.
         while mask != 0 {
             for place in &mut places[count..][..8] {
-                (*place, mask) = (first + mask.trailing_zeros() as u16, mask & mask.wrapping_sub(1));
+                (*place, mask) = (
+                    first + mask.trailing_zeros() as u16,
+                    mask & mask.wrapping_sub(1),
+                );
             }
             count += 8;
         }
@@ -47,7 +52,11 @@ fn find_large<'p, S: Simd>(simd: S, symbols: &[u8], places: &'p mut Places) -> &
 
 /// A missing value stands for its prediction, so that it does not spoil its neighbours'.
 pub(super) fn stand_in<T: Sample>(kept: T, guess: T::Real, domain: &Domain<T>) -> T {
-    if domain.is_missing(kept) { T::nearest(guess, domain) } else { kept }
+    if domain.is_missing(kept) {
+        T::nearest(guess, domain)
+    } else {
+        kept
+    }
 }
 
 #[derive(Default)]
@@ -99,7 +108,10 @@ pub(super) struct SymbolReader<'a> {
 
 impl<'a> SymbolReader<'a> {
     pub(super) fn new(bytes: &'a [u8]) -> Self {
-        Self { bits: BitReader::new(bytes), last_kept: 0 }
+        Self {
+            bits: BitReader::new(bytes),
+            last_kept: 0,
+        }
     }
 
     /// Turns `symbols` into `codes`, and lists the values that were kept.

@@ -25,8 +25,11 @@ pub(super) fn encode<T: Sample>(
     let (bound, mut deltas) = (layer.bound(pass), Buffer::new(values.len()));
     for ((delta, &value), guess) in deltas.iter_mut().zip(values).zip(guesses) {
         let multiple = (value.real().wide() - guess.wide()) / bound;
-        *delta =
-            if multiple.abs() < LARGEST_DELTA && !layer.domain.is_missing(value) { multiple } else { 0.0 };
+        *delta = if multiple.abs() < LARGEST_DELTA && !layer.domain.is_missing(value) {
+            multiple
+        } else {
+            0.0
+        };
     }
     let stream = Session::new(&layer.pass(pass).shape, &mut deltas)?.compress()?;
     decode(layer, pass, &stream, guesses, restored).map(|()| stream)
@@ -42,7 +45,10 @@ pub(super) fn decode<T: Sample>(
     let (bound, mut deltas) = (layer.bound(pass), Buffer::new(guesses.len()));
     Session::new(&layer.pass(pass).shape, &mut deltas)?.decompress(stream)?;
     for ((restored, delta), guess) in restored.iter_mut().zip(&*deltas).zip(guesses) {
-        *restored = T::nearest(T::Real::of(guess.wide() + delta * bound).or_zero(), &layer.domain);
+        *restored = T::nearest(
+            T::Real::of(guess.wide() + delta * bound).or_zero(),
+            &layer.domain,
+        );
     }
     Ok(())
 }
@@ -74,7 +80,13 @@ impl<'a> Session<'a> {
                 _ => ffi::zfp_field_1d(data, double, values.len()),
             };
             let bits = ffi::stream_open(words.as_mut_ptr().cast(), words.len() * 8);
-            Self { field, stream: ffi::zfp_stream_open(bits), bits, words, _values: values }
+            Self {
+                field,
+                stream: ffi::zfp_stream_open(bits),
+                bits,
+                words,
+                _values: values,
+            }
         };
         if session.field.is_null() || session.stream.is_null() || session.bits.is_null() {
             return Err(Error::job("ZFP cannot allocate its state"));
@@ -92,7 +104,11 @@ impl<'a> Session<'a> {
         }
         let bytes = &bytemuck::cast_slice::<u64, u8>(&self.words)[..length];
         // The decoder pads with zeros, so those at the end need not be stored.
-        Ok(bytes[..bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)].to_vec())
+        Ok(bytes[..bytes
+            .iter()
+            .rposition(|&byte| byte != 0)
+            .map_or(0, |last| last + 1)]
+            .to_vec())
     }
 
     fn decompress(self, stream: &[u8]) -> Result<()> {
@@ -103,7 +119,9 @@ impl<'a> Session<'a> {
         let length = unsafe {
             let buffer = ffi::stream_data(self.bits).cast::<u8>();
             buffer.copy_from_nonoverlapping(stream.as_ptr(), stream.len());
-            buffer.add(stream.len()).write_bytes(0, capacity - stream.len());
+            buffer
+                .add(stream.len())
+                .write_bytes(0, capacity - stream.len());
             ffi::zfp_decompress(self.stream, self.field)
         };
         expect(length >= stream.len().max(1), "a ZFP stream is too long")

@@ -26,17 +26,39 @@ impl Contexts {
             _ => BATCH,
         };
         let first = [row; TAPS];
-        let flat = [row - 1, row, row + 1, row, row - 2, 2 * row, row + 2, 2 * row];
+        let flat = [
+            row - 1,
+            row,
+            row + 1,
+            row,
+            row - 2,
+            2 * row,
+            row + 2,
+            2 * row,
+        ];
         let deep = match *shape {
             [.., _, rows, length] if rows * length >= 2 * row => {
                 let plane = rows * length;
-                [row - 1, row, row + 1, plane, plane - length, plane - 1, plane + 1, plane + length]
+                [
+                    row - 1,
+                    row,
+                    row + 1,
+                    plane,
+                    plane - length,
+                    plane - 1,
+                    plane + 1,
+                    plane + length,
+                ]
             }
             _ => flat,
         };
         Self {
-            zones: [first, flat, deep]
-                .map(|set| (set.into_iter().fold(0, usize::max), set.map(|distance| distance.max(BATCH)))),
+            zones: [first, flat, deep].map(|set| {
+                (
+                    set.into_iter().fold(0, usize::max),
+                    set.map(|distance| distance.max(BATCH)),
+                )
+            }),
         }
     }
 
@@ -53,7 +75,13 @@ impl Contexts {
 
     /// The classes of the batch that starts at `at` and has `hints`.
     #[inline(always)]
-    pub(super) fn classify<S: Simd>(&self, simd: S, symbols: &[u8], at: usize, hints: &[u8]) -> [u8; BATCH] {
+    pub(super) fn classify<S: Simd>(
+        &self,
+        simd: S,
+        symbols: &[u8],
+        at: usize,
+        hints: &[u8],
+    ) -> [u8; BATCH] {
         let mut padded = [0; BATCH];
         let hints = hints.first_chunk().unwrap_or_else(|| {
             padded[..hints.len()].copy_from_slice(hints);
@@ -63,7 +91,8 @@ impl Contexts {
         match self.zones.iter().rfind(|zone| zone.0 <= at) {
             Some((_, distances)) => {
                 for distance in distances {
-                    let neighbours = u8x32::from_slice(simd, &symbols[at - distance..][..BATCH]).widen();
+                    let neighbours =
+                        u8x32::from_slice(simd, &symbols[at - distance..][..BATCH]).widen();
                     (low, high) = (low + neighbours.0, high + neighbours.1);
                 }
             }

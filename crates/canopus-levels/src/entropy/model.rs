@@ -25,10 +25,14 @@ pub(super) struct Table {
 
 impl Table {
     fn fit(classes: usize, counts: &Counts) -> Self {
-        let used = counts.iter().rposition(|&count| count > 0).map_or(1, |last| last + 1);
+        let used = counts
+            .iter()
+            .rposition(|&count| count > 0)
+            .map_or(1, |last| last + 1);
         let scale = (f64::from(2 * TOTAL) / f64::from(counts.iter().sum::<u32>().max(1))).min(0.4);
-        let weight =
-            |&count: &u32| (((f64::from(count) * scale).sqrt() + 0.5) as u32).max(u32::from(count > 0));
+        let weight = |&count: &u32| {
+            (((f64::from(count) * scale).sqrt() + 0.5) as u32).max(u32::from(count > 0))
+        };
         let mut weights: Vec<u32> = counts[..used].iter().map(weight).collect();
         weights[used - 1] = weights[used - 1].max(1);
         Self { classes, weights }
@@ -42,8 +46,10 @@ impl Table {
         let (mut running, mut given) = (0, 0);
         let share = |&weight: &u32| {
             running += u64::from(weight * weight);
-            let before =
-                std::mem::replace(&mut given, (running * u64::from(shared) / u64::from(squares)) as u32);
+            let before = std::mem::replace(
+                &mut given,
+                (running * u64::from(shared) / u64::from(squares)) as u32,
+            );
             given - before + u32::from(weight > 0)
         };
         self.weights.iter().map(share).collect()
@@ -64,8 +70,12 @@ pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> (Vec<Table>, f64) {
         // A smooth field repeats one cell, and counting it one by one would wait for each count in turn.
         for cells in cells[..symbols.len()].chunks(16) {
             match cells.first_chunk() {
-                Some(all) if *all == [cells[0]; 16] => tallies[usize::from(cells[0]) % (CLASSES << 8)] += 16,
-                _ => cells.iter().for_each(|&cell| tallies[usize::from(cell) % (CLASSES << 8)] += 1),
+                Some(all) if *all == [cells[0]; 16] => {
+                    tallies[usize::from(cells[0]) % (CLASSES << 8)] += 16
+                }
+                _ => cells
+                    .iter()
+                    .for_each(|&cell| tallies[usize::from(cell) % (CLASSES << 8)] += 1),
             }
         }
     }
@@ -88,15 +98,19 @@ pub(super) fn fit(symbols: &[u8], classes: &[u8]) -> (Vec<Table>, f64) {
         groups.push(group);
     }
     (
-        groups.iter().map(|(classes, counts, _)| Table::fit(*classes, counts)).collect(),
+        groups
+            .iter()
+            .map(|(classes, counts, _)| Table::fit(*classes, counts))
+            .collect(),
         groups.iter().map(|group| group.2).sum(),
     )
 }
 
 /// The number of each class's table.
 pub(super) fn table_of(tables: &[Table]) -> [u8; CLASSES] {
-    let mut numbers =
-        (0..).zip(tables).flat_map(|(number, table)| std::iter::repeat_n(number, table.classes));
+    let mut numbers = (0..)
+        .zip(tables)
+        .flat_map(|(number, table)| std::iter::repeat_n(number, table.classes));
     std::array::from_fn(|_| numbers.next().unwrap_or(0))
 }
 
@@ -106,14 +120,25 @@ fn cost(counts: &Counts) -> f64 {
         f64::from(count) * f64::from(count).log2()
     }
     fn saving(count: u32) -> f64 {
-        if count == 0 { 0.0 } else { information(count) - 4.0 }
+        if count == 0 {
+            0.0
+        } else {
+            information(count) - 4.0
+        }
     }
     static SAVINGS: LazyLock<Vec<f64>> = LazyLock::new(|| (0..2048).map(saving).collect());
-    let (known, used) =
-        (&SAVINGS[..], counts.iter().rposition(|&count| count > 0).map_or(0, |last| last + 1));
-    let savings = counts[..used]
-        .iter()
-        .map(|&count| known.get(count as usize).map_or_else(|| saving(count), |&bits| bits));
+    let (known, used) = (
+        &SAVINGS[..],
+        counts
+            .iter()
+            .rposition(|&count| count > 0)
+            .map_or(0, |last| last + 1),
+    );
+    let savings = counts[..used].iter().map(|&count| {
+        known
+            .get(count as usize)
+            .map_or_else(|| saving(count), |&bits| bits)
+    });
     information(counts.iter().sum::<u32>().max(1)) + 16.0 - savings.sum::<f64>()
 }
 
@@ -124,7 +149,9 @@ pub(super) fn write(tables: &[Table]) -> Vec<u8> {
         bits.put_small(table.weights.len() as u32 - 1);
         let mut before = 0;
         for &weight in &table.weights {
-            bits.put_small(zigzag(i64::from(weight) - std::mem::replace(&mut before, weight.into())) as u32);
+            bits.put_small(
+                zigzag(i64::from(weight) - std::mem::replace(&mut before, weight.into())) as u32,
+            );
         }
     }
     bits.finish()
@@ -134,13 +161,22 @@ pub(super) fn write(tables: &[Table]) -> Vec<u8> {
 pub(super) fn read(bytes: &[u8]) -> Result<(Vec<Table>, &[u8])> {
     let (mut bits, mut tables, mut covered) = (BitReader::new(bytes), Vec::new(), 0);
     while covered < CLASSES {
-        let (classes, used) = (bits.take_small() as usize + 1, bits.take_small() as usize + 1);
+        let (classes, used) = (
+            bits.take_small() as usize + 1,
+            bits.take_small() as usize + 1,
+        );
         covered += classes;
-        expect(covered <= CLASSES && used <= ALPHABET, "the size of a frequency table")?;
+        expect(
+            covered <= CLASSES && used <= ALPHABET,
+            "the size of a frequency table",
+        )?;
         let (mut weights, mut weight) = (Vec::new(), 0);
         for _ in 0..used {
             weight += unzigzag(bits.take_small().into());
-            expect((0..=MAX_WEIGHT.into()).contains(&weight), "a symbol's weight")?;
+            expect(
+                (0..=MAX_WEIGHT.into()).contains(&weight),
+                "a symbol's weight",
+            )?;
             weights.push(weight as u32);
         }
         expect(weight > 0, "a frequency table ends in an unused symbol")?;

@@ -41,7 +41,13 @@ pub(crate) fn encode(symbols: &[u8], classes: &[u8], passes: &[usize]) -> Vec<u8
     }
     let (table_of, first_word) = (model::table_of(&tables), words.len());
     let (mut encoder, mut end) = (
-        Encoder { ranges, table_of, states: [LOWEST_STATE; BATCH], words: &mut words, first_word },
+        Encoder {
+            ranges,
+            table_of,
+            states: [LOWEST_STATE; BATCH],
+            words: &mut words,
+            first_word,
+        },
         symbols.len(),
     );
     vectorized!(simd => for len in passes.iter().rev() {
@@ -55,7 +61,11 @@ pub(crate) fn encode(symbols: &[u8], classes: &[u8], passes: &[usize]) -> Vec<u8
     });
     let mut bytes = model::write(&tables);
     bytes.push(lanes as u8);
-    bytes.extend(encoder.states[..lanes].iter().flat_map(|state| state.to_le_bytes()));
+    bytes.extend(
+        encoder.states[..lanes]
+            .iter()
+            .flat_map(|state| state.to_le_bytes()),
+    );
     bytes.extend_from_slice(bytemuck::cast_slice(&encoder.words[encoder.first_word..]));
     bytes
 }
@@ -73,15 +83,16 @@ impl Encoder<'_> {
     #[inline(always)]
     fn put_one_by_one<const LANES: usize>(&mut self, symbols: &[u8], classes: &[u8]) {
         for (place, (&symbol, &class)) in symbols.iter().zip(classes).enumerate().rev() {
-            let range = self.ranges
-                [usize::from(self.table_of[usize::from(class) % CLASSES]) * 256 + usize::from(symbol)];
+            let range = self.ranges[usize::from(self.table_of[usize::from(class) % CLASSES]) * 256
+                + usize::from(symbol)];
             let (frequency, state) = ((range & 0xffff).max(1), self.states[place % LANES]);
             // The word is written either way, since whether it is shed cannot be predicted.
             let sheds = state >> (32 - PRECISION) >= frequency;
             self.words[self.first_word - 1] = state as u16;
             self.first_word -= usize::from(sheds);
             let kept = state >> (16 * u32::from(sheds));
-            self.states[place % LANES] = kept + kept / frequency * (SLOTS as u32 - frequency) + (range >> 16);
+            self.states[place % LANES] =
+                kept + kept / frequency * (SLOTS as u32 - frequency) + (range >> 16);
         }
     }
 }
@@ -118,7 +129,14 @@ impl<'a> Decoder<'a> {
         }
         let (words, odd) = rest.0.as_chunks();
         expect(odd.is_empty(), "coded symbols end within a word")?;
-        Ok(Self { slots, table_of: model::table_of(&tables), states, lanes, words, taken: 0 })
+        Ok(Self {
+            slots,
+            table_of: model::table_of(&tables),
+            states,
+            lanes,
+            words,
+            taken: 0,
+        })
     }
 
     /// Fills `symbols`, which are those of one pass. Each has a hint.
@@ -139,16 +157,25 @@ impl<'a> Decoder<'a> {
     fn take_one_by_one<const LANES: usize>(&mut self, classes: &[u8], symbols: &mut [u8]) {
         let (slots, mut taken, mut states) = (&*self.slots, self.taken, [0; LANES]);
         states.copy_from_slice(&self.states[..LANES]);
-        for (symbols, classes) in symbols.chunks_mut(LANES).zip(classes.as_chunks::<LANES>().0) {
+        for (symbols, classes) in symbols
+            .chunks_mut(LANES)
+            .zip(classes.as_chunks::<LANES>().0)
+        {
             for ((symbol, &class), state) in symbols.iter_mut().zip(classes).zip(&mut states) {
                 let slot = slots[usize::from(self.table_of[usize::from(class) % CLASSES]) * SLOTS
                     + *state as usize % SLOTS];
                 *symbol = slot as u8;
                 let next = ((slot >> 20) + 1) * (*state >> PRECISION) + (slot >> 8) % SLOTS as u32;
-                let word = self.words.get(taken).map_or(0, |&word| u16::from_le_bytes(word));
+                let word = self
+                    .words
+                    .get(taken)
+                    .map_or(0, |&word| u16::from_le_bytes(word));
                 taken += usize::from(next < LOWEST_STATE);
-                *state =
-                    std::hint::select_unpredictable(next < LOWEST_STATE, next << 16 | u32::from(word), next);
+                *state = std::hint::select_unpredictable(
+                    next < LOWEST_STATE,
+                    next << 16 | u32::from(word),
+                    next,
+                );
             }
         }
         self.states[..LANES].copy_from_slice(&states);

@@ -10,9 +10,11 @@ use super::rans::{Decoder, Encoder};
 #[inline(always)]
 pub(super) fn put<S: Simd>(simd: S, encoder: &mut Encoder, symbols: &[u8], classes: &[u8]) -> bool {
     #[cfg(target_arch = "x86_64")]
-    if let (Some(_), Some(symbols), Some(classes)) =
-        (simd.level().as_avx512(), symbols.first_chunk(), classes.first_chunk())
-    {
+    if let (Some(_), Some(symbols), Some(classes)) = (
+        simd.level().as_avx512(),
+        symbols.first_chunk(),
+        classes.first_chunk(),
+    ) {
         // SAFETY: the token proves that the processor has these instructions.
         unsafe { avx512::put(encoder, symbols, classes) };
         return true;
@@ -77,17 +79,22 @@ mod avx512 {
     #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx512vbmi,popcnt")]
     pub(super) fn put(encoder: &mut Encoder, symbols: &[u8; BATCH], classes: &[u8; BATCH]) {
         for half in [1, 0] {
-            let rows = _mm512_slli_epi32::<8>(tables(encoder.table_of, classes.as_chunks().0[half]));
+            let rows =
+                _mm512_slli_epi32::<8>(tables(encoder.table_of, classes.as_chunks().0[half]));
             let range = look_up(
                 &encoder.ranges,
-                _mm512_or_si512(rows, _mm512_cvtepu8_epi32(cast(symbols.as_chunks::<HALF>().0[half]))),
+                _mm512_or_si512(
+                    rows,
+                    _mm512_cvtepu8_epi32(cast(symbols.as_chunks::<HALF>().0[half])),
+                ),
             );
             let (frequency, states) = (
                 _mm512_and_si512(range, _mm512_set1_epi32(0xffff)),
                 &mut encoder.states.as_chunks_mut::<HALF>().0[half],
             );
             let state: __m512i = cast(*states);
-            let sheds = _mm512_cmpge_epu32_mask(_mm512_srli_epi32::<{ 32 - PRECISION }>(state), frequency);
+            let sheds =
+                _mm512_cmpge_epu32_mask(_mm512_srli_epi32::<{ 32 - PRECISION }>(state), frequency);
             let count = sheds.count_ones() as usize;
             encoder.first_word -= count;
             let (room, shed) = (
@@ -95,38 +102,72 @@ mod avx512 {
                 _mm512_cvtepi32_epi16(_mm512_maskz_compress_epi32(sheds, state)),
             );
             // SAFETY: the mask writes the first `count` words, which `room` has.
-            unsafe { _mm256_mask_storeu_epi16(room.as_mut_ptr().cast(), ((1u32 << count) - 1) as u16, shed) };
+            unsafe {
+                _mm256_mask_storeu_epi16(
+                    room.as_mut_ptr().cast(),
+                    ((1u32 << count) - 1) as u16,
+                    shed,
+                )
+            };
             let kept = _mm512_mask_srli_epi32::<16>(state, sheds, state);
             // The quotient is below 2^20, so in `f32` it is at most 1 off, which the remainder shows.
-            let guess =
-                _mm512_cvttps_epi32(_mm512_div_ps(_mm512_cvtepu32_ps(kept), _mm512_cvtepi32_ps(frequency)));
-            let (rest, one) =
-                (_mm512_sub_epi32(kept, _mm512_mullo_epi32(guess, frequency)), _mm512_set1_epi32(1));
+            let guess = _mm512_cvttps_epi32(_mm512_div_ps(
+                _mm512_cvtepu32_ps(kept),
+                _mm512_cvtepi32_ps(frequency),
+            ));
+            let (rest, one) = (
+                _mm512_sub_epi32(kept, _mm512_mullo_epi32(guess, frequency)),
+                _mm512_set1_epi32(1),
+            );
             let quotient = _mm512_mask_add_epi32(
                 _mm512_add_epi32(guess, _mm512_srai_epi32::<31>(rest)),
                 _mm512_cmpge_epi32_mask(rest, frequency),
                 guess,
                 one,
             );
-            let growth =
-                _mm512_mullo_epi32(quotient, _mm512_sub_epi32(_mm512_set1_epi32(SLOTS as i32), frequency));
-            *states = cast(_mm512_add_epi32(_mm512_add_epi32(kept, growth), _mm512_srli_epi32::<16>(range)));
+            let growth = _mm512_mullo_epi32(
+                quotient,
+                _mm512_sub_epi32(_mm512_set1_epi32(SLOTS as i32), frequency),
+            );
+            *states = cast(_mm512_add_epi32(
+                _mm512_add_epi32(kept, growth),
+                _mm512_srli_epi32::<16>(range),
+            ));
         }
     }
 
     /// False near the end of the words, where a whole vector of them cannot be read.
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx512vbmi,popcnt")]
-    pub(super) fn take(decoder: &mut Decoder, classes: &[u8; BATCH], symbols: &mut [u8; BATCH]) -> bool {
-        let Some(mut words) = decoder.words.get(decoder.taken..decoder.taken + BATCH) else { return false };
-        let (within, mut found) = (_mm512_set1_epi32(SLOTS as i32 - 1), [_mm_setzero_si128(); 2]);
-        for ((states, &classes), found) in
-            decoder.states.as_chunks_mut::<HALF>().0.iter_mut().zip(classes.as_chunks().0).zip(&mut found)
+    pub(super) fn take(
+        decoder: &mut Decoder,
+        classes: &[u8; BATCH],
+        symbols: &mut [u8; BATCH],
+    ) -> bool {
+        let Some(mut words) = decoder.words.get(decoder.taken..decoder.taken + BATCH) else {
+            return false;
+        };
+        let (within, mut found) = (
+            _mm512_set1_epi32(SLOTS as i32 - 1),
+            [_mm_setzero_si128(); 2],
+        );
+        for ((states, &classes), found) in decoder
+            .states
+            .as_chunks_mut::<HALF>()
+            .0
+            .iter_mut()
+            .zip(classes.as_chunks().0)
+            .zip(&mut found)
         {
-            let (state, rows): (__m512i, _) =
-                (cast(*states), _mm512_slli_epi32::<PRECISION>(tables(decoder.table_of, classes)));
+            let (state, rows): (__m512i, _) = (
+                cast(*states),
+                _mm512_slli_epi32::<PRECISION>(tables(decoder.table_of, classes)),
+            );
             let (slot, high) = (
-                look_up(&decoder.slots, _mm512_or_si512(rows, _mm512_and_si512(state, within))),
+                look_up(
+                    &decoder.slots,
+                    _mm512_or_si512(rows, _mm512_and_si512(state, within)),
+                ),
                 _mm512_srli_epi32::<PRECISION>(state),
             );
             *found = _mm512_cvtepi32_epi8(slot);
@@ -140,7 +181,12 @@ mod avx512 {
                 takes,
                 _mm512_cvtepu16_epi32(pod_read_unaligned(words[..HALF].as_flattened())),
             );
-            *states = cast(_mm512_mask_or_epi32(next, takes, _mm512_slli_epi32::<16>(next), fresh));
+            *states = cast(_mm512_mask_or_epi32(
+                next,
+                takes,
+                _mm512_slli_epi32::<16>(next),
+                fresh,
+            ));
             words = &words[takes.count_ones() as usize..];
         }
         // One store, so that the next batch's load of it need not wait for memory.

@@ -59,23 +59,32 @@ impl MeshChain {
     pub fn extend(&mut self, level: usize, segment: &[u8]) -> Result<()> {
         let mut bytes = Cursor(segment);
         while !bytes.0.is_empty() {
-            let (height, known, mut number, mut corner) = (bytes.up_to(255)?, self.numbers.len(), 0u64, 0i64);
+            let (height, known, mut number, mut corner) =
+                (bytes.up_to(255)?, self.numbers.len(), 0u64, 0i64);
             let vertices = bytes.list(|bytes| {
                 number = number.saturating_add(bytes.varint()?);
                 let mut corners = [0; 3];
                 for slot in &mut corners {
                     corner = corner.saturating_add(bytes.signed()?);
-                    expect((0..known.max(1) as i64).contains(&corner), "a vertex maps to an unknown one")?;
+                    expect(
+                        (0..known.max(1) as i64).contains(&corner),
+                        "a vertex maps to an unknown one",
+                    )?;
                     *slot = corner as u32;
                 }
                 Ok(Mapped {
                     number,
                     corners,
-                    weights: [i16::from_le_bytes(bytes.array()?), i16::from_le_bytes(bytes.array()?)],
+                    weights: [
+                        i16::from_le_bytes(bytes.array()?),
+                        i16::from_le_bytes(bytes.array()?),
+                    ],
                 })
             })?;
             expect(
-                !vertices.is_empty() && known + vertices.len() <= MAX_TILE_VALUES && self.passes.len() < 256,
+                !vertices.is_empty()
+                    && known + vertices.len() <= MAX_TILE_VALUES
+                    && self.passes.len() < 256,
                 "the size of a mesh's tile",
             )?;
             self.passes.push(Pass {
@@ -91,7 +100,10 @@ impl MeshChain {
     fn add(&mut self, vertices: &[Mapped]) {
         let (known, mut passed) = (std::mem::take(&mut self.sorted), 0);
         for vertex in vertices {
-            while known.get(passed).is_some_and(|&place| self.numbers[place as usize] < vertex.number) {
+            while known
+                .get(passed)
+                .is_some_and(|&place| self.numbers[place as usize] < vertex.number)
+            {
                 self.sorted.push(known[passed]);
                 passed += 1;
             }
@@ -105,14 +117,24 @@ impl MeshChain {
             } else {
                 0.0
             };
-            self.taps.push(Taps { corners: vertex.corners, weights: vertex.weights, by_number, along });
+            self.taps.push(Taps {
+                corners: vertex.corners,
+                weights: vertex.weights,
+                by_number,
+                along,
+            });
         }
         self.sorted.extend(&known[passed..]);
     }
 
     /// The global numbers of the tile's vertices at `level`, in the order of its values.
     pub fn numbers(&self, level: usize) -> &[u64] {
-        &self.numbers[..self.passes.iter().filter(|pass| pass.level >= level).map(Pass::len).sum()]
+        &self.numbers[..self
+            .passes
+            .iter()
+            .filter(|pass| pass.level >= level)
+            .map(Pass::len)
+            .sum()]
     }
 
     /// Returns how far the corners' values are from the linear prediction.
@@ -123,16 +145,26 @@ impl MeshChain {
         bend: &mut [T::Real],
     ) -> Buffer<T::Real> {
         let mut roughness = Buffer::new(linear.len());
-        let value = |place: u32| known.get(place as usize).map_or(T::Real::of(0.0), |value| value.real());
-        for (((taps, linear), bend), roughness) in
-            self.taps[known.len()..].iter().zip(linear).zip(bend).zip(&mut *roughness)
+        let value = |place: u32| {
+            known
+                .get(place as usize)
+                .map_or(T::Real::of(0.0), |value| value.real())
+        };
+        for (((taps, linear), bend), roughness) in self.taps[known.len()..]
+            .iter()
+            .zip(linear)
+            .zip(bend)
+            .zip(&mut *roughness)
         {
             let ([a, b, c], [before, after]) = (taps.corners.map(value), taps.by_number.map(value));
-            let [of_b, of_c] = taps.weights.map(|weight| T::Real::of(f64::from(weight) / WHOLE_WEIGHT));
+            let [of_b, of_c] = taps
+                .weights
+                .map(|weight| T::Real::of(f64::from(weight) / WHOLE_WEIGHT));
             *linear = a + ((b - a) * of_b + (c - a) * of_c);
             *bend = before + (after - before) * T::Real::of(taps.along.into()) - *linear;
-            *roughness = ((a - *linear).magnitude() + (b - *linear).magnitude() + (c - *linear).magnitude())
-                * T::Real::of(0.0625);
+            *roughness =
+                ((a - *linear).magnitude() + (b - *linear).magnitude() + (c - *linear).magnitude())
+                    * T::Real::of(0.0625);
         }
         roughness
     }

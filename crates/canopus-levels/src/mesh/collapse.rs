@@ -66,27 +66,45 @@ impl Simplified {
     /// duplicate and unused ones, and those of flat triangles and of non-manifold edges.
     pub fn new(piece: &MeshPiece, shared: &[bool], collapse: Collapse) -> Self {
         let (rings, count) = (Rings::new(&piece.mesh), piece.mesh.points.len());
-        let mut is_fixed: Vec<bool> =
-            shared.iter().zip(&piece.owned).map(|(&shared, &owned)| shared || !owned).collect();
+        let mut is_fixed: Vec<bool> = shared
+            .iter()
+            .zip(&piece.owned)
+            .map(|(&shared, &owned)| shared || !owned)
+            .collect();
         let mut area = 0.0;
         for triangle in rings.triangles() {
             let [a, b, c] = triangle.map(|vertex| rings.point(vertex));
             area += twice_area(a, b, c);
-            triangle.iter().for_each(|&vertex| is_fixed[vertex as usize] |= quality(a, b, c) <= FLAT);
+            triangle
+                .iter()
+                .for_each(|&vertex| is_fixed[vertex as usize] |= quality(a, b, c) <= FLAT);
         }
-        let mut by_position: Vec<(Point, u32)> =
-            rings.points.iter().map(|point| point.map(|x| x + 0.0)).zip(0..).collect();
-        by_position.sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
-        for twins in by_position.chunk_by(|a, b| a.0 == b.0).filter(|twins| twins.len() > 1) {
-            twins.iter().for_each(|twin| is_fixed[twin.1 as usize] = true);
+        let mut by_position: Vec<(Point, u32)> = rings
+            .points
+            .iter()
+            .map(|point| point.map(|x| x + 0.0))
+            .zip(0..)
+            .collect();
+        by_position
+            .sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
+        for twins in by_position
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|twins| twins.len() > 1)
+        {
+            twins
+                .iter()
+                .for_each(|twin| is_fixed[twin.1 as usize] = true);
         }
         let (mut ring, mut is_inner) = (Ring::default(), vec![false; count]);
         for vertex in 0..count {
             let is_fan = rings.ring(vertex as u32, MAX_TRIANGLES_AT_VERTEX, &mut ring);
-            (is_fixed[vertex], is_inner[vertex]) = (is_fixed[vertex] || !is_fan, is_fan && ring.is_closed);
+            (is_fixed[vertex], is_inner[vertex]) =
+                (is_fixed[vertex] || !is_fan, is_fan && ring.is_closed);
         }
-        let (extent, free) =
-            (piece.mesh.extent(), (0..count as u32).filter(|&vertex| !is_fixed[vertex as usize]));
+        let (extent, free) = (
+            piece.mesh.extent(),
+            (0..count as u32).filter(|&vertex| !is_fixed[vertex as usize]),
+        );
         Self {
             queue: free.map(|vertex| Reverse((0, vertex))).collect(),
             queued: vec![0; count],
@@ -113,7 +131,10 @@ impl Simplified {
     /// vertex, the one that it joined, and whether they met at their midpoint.
     pub fn halve(&mut self) -> Vec<(u32, u32, bool)> {
         self.level += 1;
-        let (target, mut collapses) = (self.owned - self.owned.div_ceil(1 << self.level.min(40)), Vec::new());
+        let (target, mut collapses) = (
+            self.owned - self.owned.div_ceil(1 << self.level.min(40)),
+            Vec::new(),
+        );
         let [mut ring, mut other] = std::mem::take(&mut self.rings_at_hand);
         while self.removed < target
             && let Some(Reverse((length, vertex))) = self.queue.pop()
@@ -146,7 +167,8 @@ impl Simplified {
         }
         self.rings_at_hand = [ring, other];
         let went_to = &self.went_to;
-        self.outline.retain(|&vertex| went_to[vertex as usize] == vertex);
+        self.outline
+            .retain(|&vertex| went_to[vertex as usize] == vertex);
         collapses
     }
 
@@ -170,7 +192,8 @@ impl Simplified {
     }
 
     fn length(&self, a: u32, b: u32) -> u32 {
-        ((squared_distance(self.centres[a as usize], self.centres[b as usize]) * self.scale) as f32).to_bits()
+        ((squared_distance(self.centres[a as usize], self.centres[b as usize]) * self.scale) as f32)
+            .to_bits()
     }
 
     fn enqueue(&mut self, vertex: u32, length: u32) {
@@ -180,7 +203,16 @@ impl Simplified {
         }
     }
 
-    fn carry_out(&mut self, vertex: u32, ring: &Ring, Plan { onto, to_midpoint, swept }: Plan) {
+    fn carry_out(
+        &mut self,
+        vertex: u32,
+        ring: &Ring,
+        Plan {
+            onto,
+            to_midpoint,
+            swept,
+        }: Plan,
+    ) {
         if to_midpoint {
             self.rings.points[onto as usize] = self.midpoint(vertex, onto);
         }
@@ -190,7 +222,11 @@ impl Simplified {
         (self.went_to[vertex as usize], self.removed, self.spare_area) =
             (onto, self.removed + 1, self.spare_area - swept);
         // These edges are new, or may have been refused. The survivor's others change little, and keep their turn.
-        for &neighbour in ring.neighbours.iter().filter(|&&neighbour| neighbour != onto) {
+        for &neighbour in ring
+            .neighbours
+            .iter()
+            .filter(|&&neighbour| neighbour != onto)
+        {
             let length = self.length(neighbour, onto);
             self.enqueue(neighbour, length);
             self.enqueue(onto, length);
@@ -204,7 +240,11 @@ impl Simplified {
     /// How `vertex` can go onto neighbour `at` of its `ring`, if it can.
     fn plan(&self, vertex: u32, ring: &Ring, at: usize, other: &mut Ring) -> Option<Plan> {
         let (around, onto) = (&ring.neighbours[..], ring.neighbours[at]);
-        let swept = if ring.is_closed { 0.0 } else { self.swept_by_outline(vertex, around, at)? };
+        let swept = if ring.is_closed {
+            0.0
+        } else {
+            self.swept_by_outline(vertex, around, at)?
+        };
         // The ends may share only the neighbours across the edge, or the mesh would pinch or a hole close.
         let is_across = |place: usize| {
             place.abs_diff(at) == 1 || (ring.is_closed && place.abs_diff(at) == around.len() - 1)
@@ -216,17 +256,24 @@ impl Simplified {
                 .any(|(place, neighbour)| side.contains(neighbour) && !is_across(place));
             (!pinches && count + around.len() < MAX_TRIANGLES_AT_VERTEX).then_some(())?;
         }
-        let may_move = self.collapse == Collapse::Midpoint && ring.is_closed && !self.is_fixed[onto as usize];
+        let may_move =
+            self.collapse == Collapse::Midpoint && ring.is_closed && !self.is_fixed[onto as usize];
         if may_move && self.rings.ring(onto, MAX_TRIANGLES_AT_VERTEX, other) && other.is_closed {
             let midpoint = self.midpoint(vertex, onto);
-            let is_sound = self.can_move(vertex, onto, midpoint) && self.can_move(onto, vertex, midpoint);
-            return is_sound.then_some(Plan { onto, to_midpoint: true, swept });
+            let is_sound =
+                self.can_move(vertex, onto, midpoint) && self.can_move(onto, vertex, midpoint);
+            return is_sound.then_some(Plan {
+                onto,
+                to_midpoint: true,
+                swept,
+            });
         }
-        self.can_move(vertex, onto, self.rings.point(onto)).then_some(Plan {
-            onto,
-            to_midpoint: false,
-            swept,
-        })
+        self.can_move(vertex, onto, self.rings.point(onto))
+            .then_some(Plan {
+                onto,
+                to_midpoint: false,
+                swept,
+            })
     }
 
     /// Whether the triangles of `vertex`, but for those that it shares with `partner`, are sound with it at `to`.
@@ -235,7 +282,11 @@ impl Simplified {
         for side in self.rings.far_sides(vertex) {
             let [a, b] = side.map(|corner| self.rings.point(corner));
             before = before.min(quality(self.rings.point(vertex), a, b));
-            after = after.min(if side.contains(&partner) { 1.0 } else { quality(to, a, b) });
+            after = after.min(if side.contains(&partner) {
+                1.0
+            } else {
+                quality(to, a, b)
+            });
         }
         after > FAIR_QUALITY.min(0.8 * before).max(1e3 * FLAT)
     }
@@ -244,25 +295,33 @@ impl Simplified {
     fn swept_by_outline(&self, vertex: u32, around: &[u32], at: usize) -> Option<f64> {
         let ends = [around[0], around[around.len() - 1]];
         // Between two shared vertices, another rank may have the same edge.
-        let is_along =
-            (at == 0 || at == around.len() - 1) && !ends.iter().all(|&end| self.is_fixed[end as usize]);
+        let is_along = (at == 0 || at == around.len() - 1)
+            && !ends.iter().all(|&end| self.is_fixed[end as usize]);
         // A triangle that stands alone at either end would take that vertex with it.
         let has_others = |end: u32| self.rings.far_sides(end).nth(1).is_some();
         (is_along && (around.len() > 2 || ends.into_iter().all(has_others))).then_some(())?;
         let [next, here, last] = [ends[0], vertex, ends[1]].map(|each| self.rings.point(each));
-        let along = (here[0] - last[0]) * (next[0] - here[0]) + (here[1] - last[1]) * (next[1] - here[1]);
-        let is_gentle =
-            along > SHARP_TURN * squared_distance(last, here).sqrt() * squared_distance(here, next).sqrt();
+        let along =
+            (here[0] - last[0]) * (next[0] - here[0]) + (here[1] - last[1]) * (next[1] - here[1]);
+        let is_gentle = along
+            > SHARP_TURN
+                * squared_distance(last, here).sqrt()
+                * squared_distance(here, next).sqrt();
         // No one collapse takes much of what is left, so that the rest of the outline gets its share.
         let cut = twice_area(last, here, next);
-        (is_gentle && cut.abs() <= self.spare_area / (8 + self.outline.len() / 8) as f64).then_some(())?;
+        (is_gentle && cut.abs() <= self.spare_area / (8 + self.outline.len() / 8) as f64)
+            .then_some(())?;
         // Filling a bay must not cover another shore.
         let x = |each: &u32| self.rings.point(*each)[0];
-        let from = self.outline.partition_point(|each| x(each) < last[0].min(here[0]).min(next[0]));
-        let mut nearby =
-            self.outline[from..].iter().take_while(|each| x(each) <= last[0].max(here[0]).max(next[0]));
+        let from = self
+            .outline
+            .partition_point(|each| x(each) < last[0].min(here[0]).min(next[0]));
+        let mut nearby = self.outline[from..]
+            .iter()
+            .take_while(|each| x(each) <= last[0].max(here[0]).max(next[0]));
         let is_covered = |&each: &u32| {
-            let is_other = each != vertex && !ends.contains(&each) && self.went_to[each as usize] == each;
+            let is_other =
+                each != vertex && !ends.contains(&each) && self.went_to[each as usize] == each;
             is_other
                 && [(here, last), (next, here), (last, next)]
                     .iter()

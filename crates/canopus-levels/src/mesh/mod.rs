@@ -43,14 +43,27 @@ impl TriangleMesh {
         base: i64,
     ) -> Result<Self> {
         let vertex = |(at, index): (usize, i64)| {
-            let vertex = index.checked_sub(base).and_then(|vertex| u32::try_from(vertex).ok());
+            let vertex = index
+                .checked_sub(base)
+                .and_then(|vertex| u32::try_from(vertex).ok());
             vertex
                 .filter(|&vertex| (vertex as usize) < points.len())
                 .ok_or_else(|| out_of_range(at / 3, index, points.len()))
         };
-        let corners = indices.into_iter().enumerate().map(vertex).collect::<Result<Vec<u32>>>()?;
-        require!(corners.len().is_multiple_of(3), "{} indices do not make triangles", corners.len());
-        let mesh = Self { triangles: corners.as_chunks().0.to_vec(), points };
+        let corners = indices
+            .into_iter()
+            .enumerate()
+            .map(vertex)
+            .collect::<Result<Vec<u32>>>()?;
+        require!(
+            corners.len().is_multiple_of(3),
+            "{} indices do not make triangles",
+            corners.len()
+        );
+        let mesh = Self {
+            triangles: corners.as_chunks().0.to_vec(),
+            points,
+        };
         mesh.check().map(|()| mesh)
     }
 
@@ -62,7 +75,9 @@ impl TriangleMesh {
             "a rank may hold 2^30 vertices and as many triangles"
         );
         for (vertex, point) in self.points.iter().enumerate() {
-            let is_sound = point.iter().all(|coordinate| coordinate.abs() <= MAX_COORDINATE);
+            let is_sound = point
+                .iter()
+                .all(|coordinate| coordinate.abs() <= MAX_COORDINATE);
             require!(
                 is_sound,
                 "vertex {vertex} is at {point:?}, and coordinates must be finite and within 1e100"
@@ -72,7 +87,9 @@ impl TriangleMesh {
         corners
             .iter()
             .position(|&vertex| vertex as usize >= count)
-            .map_or(Ok(()), |at| Err(out_of_range(at / 3, corners[at].into(), count)))
+            .map_or(Ok(()), |at| {
+                Err(out_of_range(at / 3, corners[at].into(), count))
+            })
     }
 
     /// The least and the greatest corner of a box around the vertices.
@@ -99,8 +116,16 @@ pub struct Extent {
 impl Extent {
     /// The smallest box that holds `points`.
     pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
-        let empty = Self { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
-        points.into_iter().fold(empty, |extent, point| extent.joined(Self { low: point, high: point }))
+        let empty = Self {
+            low: [f64::INFINITY; 2],
+            high: [f64::NEG_INFINITY; 2],
+        };
+        points.into_iter().fold(empty, |extent, point| {
+            extent.joined(Self {
+                low: point,
+                high: point,
+            })
+        })
     }
 
     /// The smallest box that holds both.
@@ -114,12 +139,17 @@ impl Extent {
 
     /// Whether the boxes share a point.
     pub fn meets(&self, other: &Self) -> bool {
-        (0..2).all(|axis| self.low[axis].max(other.low[axis]) <= self.high[axis].min(other.high[axis]))
+        (0..2).all(|axis| {
+            self.low[axis].max(other.low[axis]) <= self.high[axis].min(other.high[axis])
+        })
     }
 
     /// Whether `point` is in the box.
     pub fn holds(&self, point: Point) -> bool {
-        self.meets(&Self { low: point, high: point })
+        self.meets(&Self {
+            low: point,
+            high: point,
+        })
     }
 }
 
@@ -138,12 +168,20 @@ pub struct MeshPiece {
 impl MeshPiece {
     /// A piece whose vertices have global `numbers`, and are `owned` or ghosts.
     pub fn new(mesh: TriangleMesh, numbers: Vec<u64>, owned: Vec<bool>) -> Self {
-        Self { mesh, numbers, owned }
+        Self {
+            mesh,
+            numbers,
+            owned,
+        }
     }
 
     /// All of a mesh, on one rank.
     pub fn whole(mesh: TriangleMesh) -> Self {
-        Self { numbers: (0..mesh.points.len() as u64).collect(), owned: vec![true; mesh.points.len()], mesh }
+        Self {
+            numbers: (0..mesh.points.len() as u64).collect(),
+            owned: vec![true; mesh.points.len()],
+            mesh,
+        }
     }
 }
 

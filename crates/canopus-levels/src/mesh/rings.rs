@@ -10,7 +10,11 @@ pub(super) const FLAT: f64 = 1e-9;
 /// 1 for an equilateral triangle that goes anticlockwise, 0 for a flat one, and negative if flipped.
 pub(super) fn quality(a: Point, b: Point, c: Point) -> f64 {
     let sides = squared_distance(a, b) + squared_distance(b, c) + squared_distance(c, a);
-    if sides > 0.0 { 12f64.sqrt() * twice_area(a, b, c) / sides } else { 0.0 }
+    if sides > 0.0 {
+        12f64.sqrt() * twice_area(a, b, c) / sides
+    } else {
+        0.0
+    }
 }
 
 pub(super) struct Rings {
@@ -33,14 +37,26 @@ impl Rings {
     pub(super) fn new(mesh: &TriangleMesh) -> Self {
         let turned = |&[a, b, c]: &[u32; 3]| {
             let [p, q, r] = [a, b, c].map(|vertex| mesh.points[vertex as usize]);
-            if twice_area(p, q, r) < 0.0 { [a, c, b] } else { [a, b, c] }
+            if twice_area(p, q, r) < 0.0 {
+                [a, c, b]
+            } else {
+                [a, b, c]
+            }
         };
-        let (triangles, mut first_corner): (Vec<_>, _) =
-            (mesh.triangles.iter().map(turned).collect(), vec![NONE; mesh.points.len()]);
-        let link =
-            |(corner, &vertex): (u32, &u32)| std::mem::replace(&mut first_corner[vertex as usize], corner);
+        let (triangles, mut first_corner): (Vec<_>, _) = (
+            mesh.triangles.iter().map(turned).collect(),
+            vec![NONE; mesh.points.len()],
+        );
+        let link = |(corner, &vertex): (u32, &u32)| {
+            std::mem::replace(&mut first_corner[vertex as usize], corner)
+        };
         let next_corner = (0..).zip(triangles.as_flattened()).map(link).collect();
-        Self { points: mesh.points.clone(), triangles, first_corner, next_corner }
+        Self {
+            points: mesh.points.clone(),
+            triangles,
+            first_corner,
+            next_corner,
+        }
     }
 
     #[inline]
@@ -49,7 +65,10 @@ impl Rings {
     }
 
     pub(super) fn triangles(&self) -> impl Iterator<Item = [u32; 3]> {
-        self.triangles.iter().copied().filter(|triangle| triangle[0] != NONE)
+        self.triangles
+            .iter()
+            .copied()
+            .filter(|triangle| triangle[0] != NONE)
     }
 
     fn corners(&self, vertex: u32) -> impl Iterator<Item = usize> {
@@ -62,26 +81,41 @@ impl Rings {
     /// For each triangle at `vertex`, its other two vertices, anticlockwise.
     #[inline]
     pub(super) fn far_sides(&self, vertex: u32) -> impl Iterator<Item = [u32; 2]> {
-        let side = |corner: usize| [1, 2].map(|turn| self.triangles[corner / 3][(corner + turn) % 3]);
-        self.corners(vertex).map(side).filter(|side| side[0] != NONE)
+        let side =
+            |corner: usize| [1, 2].map(|turn| self.triangles[corner / 3][(corner + turn) % 3]);
+        self.corners(vertex)
+            .map(side)
+            .filter(|side| side[0] != NONE)
     }
 
     /// Fills `ring`. False unless the vertex has a single fan of at most `most` triangles.
     pub(super) fn ring(&self, vertex: u32, most: usize, ring: &mut Ring) -> bool {
-        let Ring { neighbours, is_closed, sides } = ring;
+        let Ring {
+            neighbours,
+            is_closed,
+            sides,
+        } = ring;
         sides.clear();
         sides.extend(self.far_sides(vertex).take(most + 1));
         if sides.is_empty() || sides.len() > most {
             return false;
         }
-        let start = sides.iter().find(|side| sides.iter().all(|other| other[1] != side[0]));
+        let start = sides
+            .iter()
+            .find(|side| sides.iter().all(|other| other[1] != side[0]));
         *is_closed = start.is_none();
         neighbours.clear();
         neighbours.push(start.unwrap_or(&sides[0])[0]);
-        while let Some(at) = sides.iter().position(|side| Some(&side[0]) == neighbours.last()) {
+        while let Some(at) = sides
+            .iter()
+            .position(|side| Some(&side[0]) == neighbours.last())
+        {
             let next = sides.swap_remove(at)[1];
             if neighbours.contains(&next) {
-                return sides.is_empty() && *is_closed && next == neighbours[0] && neighbours.len() >= 3;
+                return sides.is_empty()
+                    && *is_closed
+                    && next == neighbours[0]
+                    && neighbours.len() >= 3;
             }
             neighbours.push(next);
         }
@@ -110,11 +144,17 @@ impl Rings {
     }
 
     fn unlink(&mut self, vertex: u32, triangle: usize) {
-        let before = self.corners(vertex).take_while(|corner| corner / 3 != triangle).last();
-        let corner = before.map_or(self.first_corner[vertex as usize], |before| self.next_corner[before]);
+        let before = self
+            .corners(vertex)
+            .take_while(|corner| corner / 3 != triangle)
+            .last();
+        let corner = before.map_or(self.first_corner[vertex as usize], |before| {
+            self.next_corner[before]
+        });
         let next = self.next_corner[corner as usize];
-        *before.map_or(&mut self.first_corner[vertex as usize], |before| &mut self.next_corner[before]) =
-            next;
+        *before.map_or(&mut self.first_corner[vertex as usize], |before| {
+            &mut self.next_corner[before]
+        }) = next;
     }
 
     /// The triangle that holds `point`, and its barycentric weights there, by a walk from `near`. If the
@@ -123,11 +163,20 @@ impl Rings {
         const LONGEST_WALK: usize = 200;
         let weigh = |triangle: [u32; 3]| {
             let [a, b, c] = triangle.map(|vertex| self.point(vertex));
-            let weights = [twice_area(point, b, c), twice_area(a, point, c), twice_area(a, b, point)]
-                .map(|part| part / twice_area(a, b, c));
-            weights.iter().all(|weight| weight.is_finite()).then_some((triangle, weights))
+            let weights = [
+                twice_area(point, b, c),
+                twice_area(a, point, c),
+                twice_area(a, b, point),
+            ]
+            .map(|part| part / twice_area(a, b, c));
+            weights
+                .iter()
+                .all(|weight| weight.is_finite())
+                .then_some((triangle, weights))
         };
-        let mut found = self.far_sides(near).find_map(|[a, b]| weigh([near, a, b]))?;
+        let mut found = self
+            .far_sides(near)
+            .find_map(|[a, b]| weigh([near, a, b]))?;
         for _ in 0..LONGEST_WALK {
             let (triangle, weights) = found;
             let mut behind = (0..3).filter(|&corner| weights[corner] < -FLAT);

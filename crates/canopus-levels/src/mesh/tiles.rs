@@ -60,58 +60,102 @@ impl MeshTiles {
     /// Decimates `piece`, whose `shared` vertices stay, to `levels` levels above full resolution.
     pub fn new(piece: &MeshPiece, shared: &[bool], levels: usize) -> Result<Self> {
         let (removal, triangles) = decimate(piece, shared, levels);
-        let mut owned: Vec<u32> =
-            (0..piece.owned.len() as u32).filter(|&vertex| piece.owned[vertex as usize]).collect();
+        let mut owned: Vec<u32> = (0..piece.owned.len() as u32)
+            .filter(|&vertex| piece.owned[vertex as usize])
+            .collect();
         let mut place_among_owned = vec![0; piece.owned.len()];
-        owned.iter().enumerate().for_each(|(place, &vertex)| place_among_owned[vertex as usize] = place);
+        owned
+            .iter()
+            .enumerate()
+            .for_each(|(place, &vertex)| place_among_owned[vertex as usize] = place);
         let count = |level: usize| {
-            owned.iter().filter(|&&vertex| usize::from(removal.heights[vertex as usize]) >= level).count()
+            owned
+                .iter()
+                .filter(|&&vertex| usize::from(removal.heights[vertex as usize]) >= level)
+                .count()
         };
-        let counts = (0..=levels).map(|level| [count(level) as u64, triangles[level].len() as u64]).collect();
+        let counts = (0..=levels)
+            .map(|level| [count(level) as u64, triangles[level].len() as u64])
+            .collect();
 
-        let size = (owned.len() / TILES_IN_PIECE).clamp(*TILE_VERTICES.start(), *TILE_VERTICES.end());
-        let parts = owned.len().div_ceil(size).max(usize::from(!piece.mesh.triangles.is_empty()));
-        let mut members = bisect(&mut owned, parts, &|vertex| piece.mesh.points[vertex as usize]);
+        let size =
+            (owned.len() / TILES_IN_PIECE).clamp(*TILE_VERTICES.start(), *TILE_VERTICES.end());
+        let parts = owned
+            .len()
+            .div_ceil(size)
+            .max(usize::from(!piece.mesh.triangles.is_empty()));
+        let mut members = bisect(&mut owned, parts, &|vertex| {
+            piece.mesh.points[vertex as usize]
+        });
         members.truncate(parts);
         let mut places = vec![(NO_TILE, 0); piece.owned.len()];
         let mut tiles = Vec::new();
         for (tile, members) in (0..).zip(&mut members) {
-            tiles.push(Tiler { piece, removal: &removal, places: &mut places, tile, levels }.build(members)?);
+            tiles.push(
+                Tiler {
+                    piece,
+                    removal: &removal,
+                    places: &mut places,
+                    tile,
+                    levels,
+                }
+                .build(members)?,
+            );
         }
         for (level, triangles) in triangles.iter().enumerate() {
             let mut numbers = vec![0; tiles.len()];
             for triangle in triangles {
-                let host =
-                    triangle.iter().map(|&vertex| places[vertex as usize].0).find(|&tile| tile != NO_TILE);
+                let host = triangle
+                    .iter()
+                    .map(|&vertex| places[vertex as usize].0)
+                    .find(|&tile| tile != NO_TILE);
                 let tile = &mut tiles[host.unwrap_or(0) as usize];
                 if host.is_none() {
-                    tile.extent =
-                        tile.extent.joined(Extent::around([piece.mesh.points[triangle[0] as usize]]));
+                    tile.extent = tile
+                        .extent
+                        .joined(Extent::around([piece.mesh.points[triangle[0] as usize]]));
                 }
                 for number in triangle.map(|vertex| piece.numbers[vertex as usize] as i64) {
                     tile.segments[level][2].put_signed(
-                        number - std::mem::replace(&mut numbers[host.unwrap_or(0) as usize], number),
+                        number
+                            - std::mem::replace(&mut numbers[host.unwrap_or(0) as usize], number),
                     );
                 }
             }
         }
         let order = members
             .iter()
-            .flat_map(|members| members.iter().map(|&vertex| place_among_owned[vertex as usize]))
+            .flat_map(|members| {
+                members
+                    .iter()
+                    .map(|&vertex| place_among_owned[vertex as usize])
+            })
             .collect();
         let mut hasher = Xxh3::with_seed(levels as u64);
         for segment in tiles.iter().flat_map(|tile| tile.segments.iter().flatten()) {
             hasher.update(&segment.len().to_le_bytes());
             hasher.update(segment);
         }
-        Ok(Self { fingerprint: hasher.digest128(), tiles, order, counts, triangles })
+        Ok(Self {
+            fingerprint: hasher.digest128(),
+            tiles,
+            order,
+            counts,
+            triangles,
+        })
     }
 }
 
 /// Goes on past the last level for as long as it can, since the base too is predicted from coarser vertices.
 fn decimate(piece: &MeshPiece, shared: &[bool], levels: usize) -> (Removal, Vec<Vec<[u32; 3]>>) {
-    let (mut simplified, count) = (Simplified::new(piece, shared, Collapse::OntoEnd), piece.owned.len());
-    let mut removal = Removal { heights: vec![STAYS; count], homes: vec![Default::default(); count] };
+    let (mut simplified, count) = (
+        Simplified::new(piece, shared, Collapse::OntoEnd),
+        piece.owned.len(),
+    );
+    let mut removal = Removal {
+        heights: vec![STAYS; count],
+        homes: vec![Default::default(); count],
+    };
     let mut triangles = vec![piece.mesh.triangles.clone()];
     for height in 0.. {
         let collapses = simplified.halve();
@@ -144,23 +188,38 @@ struct Tiler<'a> {
 impl Tiler<'_> {
     /// Puts `members` in the order of the tile's values.
     fn build(self, members: &mut [u32]) -> Result<MeshTile> {
-        let (piece, height) = (self.piece, |vertex: u32| self.removal.heights[vertex as usize]);
+        let (piece, height) = (self.piece, |vertex: u32| {
+            self.removal.heights[vertex as usize]
+        });
         members.sort_unstable_by_key(|&vertex| {
-            (std::cmp::Reverse(height(vertex)), piece.numbers[vertex as usize])
+            (
+                std::cmp::Reverse(height(vertex)),
+                piece.numbers[vertex as usize],
+            )
         });
         // The coarsest vertices have no triangle above them. They are halved in the order of their numbers.
-        let coarsest: Vec<u32> =
-            members.iter().copied().take_while(|&vertex| height(vertex) == height(members[0])).collect();
+        let coarsest: Vec<u32> = members
+            .iter()
+            .copied()
+            .take_while(|&vertex| height(vertex) == height(members[0]))
+            .collect();
         let mut ranked: Vec<usize> = (0..coarsest.len()).collect();
         ranked.sort_by_key(|rank| std::cmp::Reverse(rank.trailing_zeros()));
-        members.iter_mut().zip(&ranked).for_each(|(member, &rank)| *member = coarsest[rank]);
-        (0..).zip(&*members).for_each(|(place, &vertex)| self.places[vertex as usize] = (self.tile, place));
+        members
+            .iter_mut()
+            .zip(&ranked)
+            .for_each(|(member, &rank)| *member = coarsest[rank]);
+        (0..)
+            .zip(&*members)
+            .for_each(|(place, &vertex)| self.places[vertex as usize] = (self.tile, place));
 
         let mut segments = vec![vec![Vec::new(); 3]; self.levels + 1];
-        let first_passes =
-            ranked.chunk_by(|a, b| a.trailing_zeros() == b.trailing_zeros()).map(<[usize]>::len);
-        let later_passes =
-            members[coarsest.len()..].chunk_by(|&a, &b| height(a) == height(b)).map(<[u32]>::len);
+        let first_passes = ranked
+            .chunk_by(|a, b| a.trailing_zeros() == b.trailing_zeros())
+            .map(<[usize]>::len);
+        let later_passes = members[coarsest.len()..]
+            .chunk_by(|&a, &b| height(a) == height(b))
+            .map(<[u32]>::len);
         let mut known = 0;
         for count in first_passes.chain(later_passes) {
             let mut last = 0;
@@ -174,7 +233,11 @@ impl Tiler<'_> {
                         .or_else(|| self.mapping(members[place]))
                         .unwrap_or(([last; 3], [0; 2]));
                     last = corners[0];
-                    Mapped { number: piece.numbers[members[place] as usize], corners, weights }
+                    Mapped {
+                        number: piece.numbers[members[place] as usize],
+                        corners,
+                        weights,
+                    }
                 })
                 .collect();
             let height = usize::from(height(members[known]));
@@ -188,9 +251,19 @@ impl Tiler<'_> {
             known += count;
         }
         let mut chain = MeshChain::default();
-        (0..=self.levels).rev().try_for_each(|level| chain.extend(level, &segments[level][0]))?;
-        let extent = Extent::around(members.iter().map(|&vertex| piece.mesh.points[vertex as usize]));
-        Ok(MeshTile { extent, segments, chain: Arc::new(chain) })
+        (0..=self.levels)
+            .rev()
+            .try_for_each(|level| chain.extend(level, &segments[level][0]))?;
+        let extent = Extent::around(
+            members
+                .iter()
+                .map(|&vertex| piece.mesh.points[vertex as usize]),
+        );
+        Ok(MeshTile {
+            extent,
+            segments,
+            chain: Arc::new(chain),
+        })
     }
 
     /// The corners of the coarse triangle of `vertex` that lie in this tile, which share out its weight.
@@ -201,12 +274,20 @@ impl Tiler<'_> {
                 && self.removal.heights[corner as usize] > self.removal.heights[vertex as usize]
         };
         let inside = corners.into_iter().find(|&corner| is_known(corner))?;
-        let weights: [f32; 3] =
-            std::array::from_fn(|at| if is_known(corners[at]) { weights[at].clamp(1e-6, 1.0) } else { 0.0 });
-        let share =
-            |at: usize| (f64::from(weights[at] / weights.iter().sum::<f32>()) * WHOLE_WEIGHT).round() as i16;
+        let weights: [f32; 3] = std::array::from_fn(|at| {
+            if is_known(corners[at]) {
+                weights[at].clamp(1e-6, 1.0)
+            } else {
+                0.0
+            }
+        });
+        let share = |at: usize| {
+            (f64::from(weights[at] / weights.iter().sum::<f32>()) * WHOLE_WEIGHT).round() as i16
+        };
         Some((
-            corners.map(|corner| self.places[if is_known(corner) { corner } else { inside } as usize].1),
+            corners.map(|corner| {
+                self.places[if is_known(corner) { corner } else { inside } as usize].1
+            }),
             [share(1), share(2)],
         ))
     }
@@ -215,9 +296,15 @@ impl Tiler<'_> {
 /// The positions in a level's second segment.
 pub fn read_points(segment: &[u8]) -> Result<Vec<Point>> {
     let (points, rest) = segment.as_chunks::<16>();
-    let points: Vec<Point> = points.iter().map(|point| bytemuck::pod_read_unaligned(point)).collect();
-    expect(rest.is_empty() && points.as_flattened().iter().all(|x| x.is_finite()), "a mesh's positions")
-        .map(|()| points)
+    let points: Vec<Point> = points
+        .iter()
+        .map(|point| bytemuck::pod_read_unaligned(point))
+        .collect();
+    expect(
+        rest.is_empty() && points.as_flattened().iter().all(|x| x.is_finite()),
+        "a mesh's positions",
+    )
+    .map(|()| points)
 }
 
 /// The triangles in a level's third segment, as global vertex numbers.

@@ -6,8 +6,8 @@ use std::sync::{Mutex, PoisonError};
 
 use canopus_formats::write::FlatWriter;
 use smart_core::{
-    Array, Attributes, DType, Emitted, Error, Field, Job, Key, Piece, Records, Region, Result, Scheduler,
-    SharedField, Snapshot, Task, Vertices, guarded,
+    Array, Attributes, DType, Emitted, Error, Field, Job, Key, Piece, Records, Region, Result,
+    Scheduler, SharedField, Snapshot, Task, Vertices, guarded,
 };
 
 use crate::kinds::{ArrayJob, Filter};
@@ -24,14 +24,18 @@ pub(super) struct Derived {
 impl Derived {
     pub(super) fn lend(&self, name: &str) -> Field<'_> {
         let typed = Piece::from_bytes(&[], self.dtype, &vec![0; self.whole.axes()]);
-        let field = Field::new(name, self.whole.shape()).attributes(self.attributes.clone()).piece(typed);
-        self.pieces.iter().fold(self.mesh.iter().fold(field, Field::on_mesh), |field, (array, vertices)| {
-            match vertices {
-                Some(vertices) => field
-                    .piece(Piece::from_bytes(array.bytes(), self.dtype, array.shape()).vertices(vertices)),
+        let field = Field::new(name, self.whole.shape())
+            .attributes(self.attributes.clone())
+            .piece(typed);
+        self.pieces.iter().fold(
+            self.mesh.iter().fold(field, Field::on_mesh),
+            |field, (array, vertices)| match vertices {
+                Some(vertices) => field.piece(
+                    Piece::from_bytes(array.bytes(), self.dtype, array.shape()).vertices(vertices),
+                ),
                 None => field.piece(array.piece()),
-            }
-        })
+            },
+        )
     }
 }
 
@@ -60,7 +64,10 @@ impl Sink<'_> {
     }
 
     fn put(&self, mut first: usize, mut bytes: &[u8]) -> Result<()> {
-        let (size, is_numbered) = (self.dtype.size(), self.pieces.iter().any(|piece| piece.1.is_some()));
+        let (size, is_numbered) = (
+            self.dtype.size(),
+            self.pieces.iter().any(|piece| piece.1.is_some()),
+        );
         if let Some(file) = self.file.as_ref().filter(|_| !is_numbered) {
             file.write(first, bytes)?;
         }
@@ -76,15 +83,20 @@ impl Sink<'_> {
             (row, bytes) = bytes.split_at(bytes.len().min(count * size));
             first += row.len() / size;
             if let Some(array) = self.memory.get(piece) {
-                array.lock().unwrap_or_else(PoisonError::into_inner).bytes_mut()[offset * size..]
-                    [..row.len()]
+                array
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .bytes_mut()[offset * size..][..row.len()]
                     .copy_from_slice(row);
             }
             if let (Some(file), Some(numbers)) = (&self.file, self.pieces[piece].1) {
-                for consecutive in numbers[offset..][..row.len() / size].chunk_by(|a, b| a + 1 == *b) {
+                for consecutive in
+                    numbers[offset..][..row.len() / size].chunk_by(|a, b| a + 1 == *b)
+                {
                     file.write(
                         consecutive[0] as usize,
-                        row.split_off(..consecutive.len() * size).unwrap_or_default(),
+                        row.split_off(..consecutive.len() * size)
+                            .unwrap_or_default(),
                     )?;
                 }
             }
@@ -94,9 +106,15 @@ impl Sink<'_> {
 
     /// The first key and the array, if all outputs go as they are to one stretch of memory.
     fn plain_memory(&self) -> Option<(Key, &Mutex<Array>)> {
-        let ([array], None, DType::F64) = (&self.memory[..], &self.file, self.dtype) else { return None };
+        let ([array], None, DType::F64) = (&self.memory[..], &self.file, self.dtype) else {
+            return None;
+        };
         let region = Some(&self.pieces[0].0).filter(|region| !region.is_empty())?;
-        let keys = self.whole.stretches(region).next().filter(|keys| keys.len() == region.len())?;
+        let keys = self
+            .whole
+            .stretches(region)
+            .next()
+            .filter(|keys| keys.len() == region.len())?;
         Some((keys.start as Key, array))
     }
 
@@ -111,7 +129,10 @@ impl Sink<'_> {
             return scheduler.run(&mut task.emit_to(|emitted| self.accept(emitted)), records);
         };
         let mut array = array.lock().unwrap_or_else(PoisonError::into_inner);
-        scheduler.run(&mut task.emit_into(first, bytemuck::cast_slice_mut(array.bytes_mut())), records)
+        scheduler.run(
+            &mut task.emit_into(first, bytemuck::cast_slice_mut(array.bytes_mut())),
+            records,
+        )
     }
 }
 
@@ -124,13 +145,20 @@ pub(super) fn run(
     keeps: bool,
 ) -> Result<Derived> {
     let comm = scheduler.communicator();
-    let dtype = if field.dtype() == DType::F32 { DType::F32 } else { DType::F64 };
+    let dtype = if field.dtype() == DType::F32 {
+        DType::F32
+    } else {
+        DType::F64
+    };
     let cell = match &job.filter {
         Filter::Aggregation(aggregation) => aggregation.cell_in(field.whole().shape())?,
         _ => vec![1; field.whole().axes()],
     };
     let whole = field.whole().lattice(&cell);
-    let pieces: Vec<_> = field.pieces().map(|(region, numbers)| (region.lattice(&cell), numbers)).collect();
+    let pieces: Vec<_> = field
+        .pieces()
+        .map(|(region, numbers)| (region.lattice(&cell), numbers))
+        .collect();
     if let Some(path) = path {
         comm.from_root(|| {
             path.parent()
@@ -148,27 +176,55 @@ pub(super) fn run(
         Ok(Sink {
             whole,
             dtype,
-            file: path.map(|path| FlatWriter::join_npy(path, dtype, whole)).transpose()?,
+            file: path
+                .map(|path| FlatWriter::join_npy(path, dtype, whole))
+                .transpose()?,
             pieces,
             memory,
         })
     });
-    let filled = comm.agree(sink).and_then(|sink| fill(scheduler, job, field, &sink).map(|()| sink));
+    let filled = comm
+        .agree(sink)
+        .and_then(|sink| fill(scheduler, job, field, &sink).map(|()| sink));
     let sink = filled.inspect_err(|_| {
-        path.into_iter().filter(|_| comm.rank() == 0).for_each(|path| _ = std::fs::remove_file(path))
+        path.into_iter()
+            .filter(|_| comm.rank() == 0)
+            .for_each(|path| _ = std::fs::remove_file(path))
     })?;
     let piece = |(array, (_, numbers)): (Mutex<Array>, (Region, Option<&[u64]>))| {
-        let vertices =
-            numbers.map(|numbers| Vertices::new(numbers, &vec![true; numbers.len()])).transpose()?;
-        Ok((array.into_inner().unwrap_or_else(PoisonError::into_inner), vertices))
+        let vertices = numbers
+            .map(|numbers| Vertices::new(numbers, &vec![true; numbers.len()]))
+            .transpose()?;
+        Ok((
+            array.into_inner().unwrap_or_else(PoisonError::into_inner),
+            vertices,
+        ))
     };
-    let pieces = sink.memory.into_iter().zip(sink.pieces).map(piece).collect::<Result<_>>()?;
-    let mesh = field.mesh().filter(|_| whole == field.whole()).map(String::from);
-    Ok(Derived { whole, dtype, attributes: attributes_of_cells(field, &cell), mesh, pieces })
+    let pieces = sink
+        .memory
+        .into_iter()
+        .zip(sink.pieces)
+        .map(piece)
+        .collect::<Result<_>>()?;
+    let mesh = field
+        .mesh()
+        .filter(|_| whole == field.whole())
+        .map(String::from);
+    Ok(Derived {
+        whole,
+        dtype,
+        attributes: attributes_of_cells(field, &cell),
+        mesh,
+        pieces,
+    })
 }
 
 fn fill(scheduler: &Scheduler, job: &mut ArrayJob, field: &SharedField, sink: &Sink) -> Result<()> {
-    if job.history.back().is_some_and(|last| !last.lend().is_cut_like(field)) {
+    if job
+        .history
+        .back()
+        .is_some_and(|last| !last.lend().is_cut_like(field))
+    {
         job.history.clear();
         return Err(Error::usage(
             "the field's shape or pieces have changed, so its window over time starts again at the next step",
@@ -184,27 +240,43 @@ fn fill(scheduler: &Scheduler, job: &mut ArrayJob, field: &SharedField, sink: &S
     }?;
     drop(earlier);
     if job.steps > 1 {
-        let spare = (job.history.len() + 1 == job.steps).then(|| job.history.pop_front()).flatten();
-        job.history.push_back(scheduler.communicator().agree(field.snapshot(spare))?);
+        let spare = (job.history.len() + 1 == job.steps)
+            .then(|| job.history.pop_front())
+            .flatten();
+        job.history
+            .push_back(scheduler.communicator().agree(field.snapshot(spare))?);
     }
     Ok(())
 }
 
 /// A cell lies at the centre of its values. Missing outputs are NaN, so there is no fill.
 fn attributes_of_cells(field: &SharedField, cell: &[usize]) -> Attributes {
-    let (fine, shape, mut coarse) = (field.attributes(), field.whole(), field.attributes().clone());
+    let (fine, shape, mut coarse) = (
+        field.attributes(),
+        field.whole(),
+        field.attributes().clone(),
+    );
     coarse.fills.clear();
     if cell.iter().any(|&length| length > 1) {
         let centre = |axis: usize, first: usize| {
             (fine.position(axis, first)
-                + fine.position(axis, (first + cell[axis]).min(shape.shape()[axis]).saturating_sub(1)))
+                + fine.position(
+                    axis,
+                    (first + cell[axis])
+                        .min(shape.shape()[axis])
+                        .saturating_sub(1),
+                ))
                 / 2.0
         };
         coarse.origin = (0..cell.len()).map(|axis| centre(axis, 0)).collect();
-        coarse.spacing =
-            (0..cell.len()).map(|axis| fine.spacing.get(axis).unwrap_or(&1.0) * cell[axis] as f64).collect();
+        coarse.spacing = (0..cell.len())
+            .map(|axis| fine.spacing.get(axis).unwrap_or(&1.0) * cell[axis] as f64)
+            .collect();
         for (axis, listed) in coarse.coordinates.iter_mut().enumerate() {
-            *listed = (0..listed.len()).step_by(cell[axis]).map(|first| centre(axis, first)).collect();
+            *listed = (0..listed.len())
+                .step_by(cell[axis])
+                .map(|first| centre(axis, first))
+                .collect();
         }
     }
     coarse

@@ -47,7 +47,10 @@ pub(crate) struct Finished {
 
 impl Finished {
     pub(crate) fn outcome(&self, job: usize) -> Option<Outcome> {
-        Some(Outcome { step: self.step, value: self.results[job].clone()? })
+        Some(Outcome {
+            step: self.step,
+            value: self.results[job].clone()?,
+        })
     }
 }
 
@@ -78,14 +81,23 @@ enum Content<'a> {
 
 /// Relative paths start from rank 0's working folder, as it is when the pipeline opens.
 fn absolute_on_root(path: &Path, comm: &dyn Communicator) -> Result<PathBuf> {
-    let named = |cause| Error::usage(format!("\"{}\" is not a folder's name: {cause}", path.display()));
-    comm.from_root(|| std::path::absolute(path).map(OsString::from).map_err(named)).map(PathBuf::from)
+    let named = |cause| {
+        Error::usage(format!(
+            "\"{}\" is not a folder's name: {cause}",
+            path.display()
+        ))
+    };
+    comm.from_root(|| std::path::absolute(path).map(OsString::from).map_err(named))
+        .map(PathBuf::from)
 }
 
 impl Engine {
     pub(crate) fn open(plan: Plan, comm: &dyn Communicator) -> Result<Self> {
-        let (scheduler, output, mut results) =
-            (Scheduler::new(comm, &plan.settings)?, absolute_on_root(&plan.output, comm)?, None);
+        let (scheduler, output, mut results) = (
+            Scheduler::new(comm, &plan.settings)?,
+            absolute_on_root(&plan.output, comm)?,
+            None,
+        );
         comm.from_root(|| Results::open(&output).map(|opened| results = Some(opened)))?;
         let stores = OpenStore::open_all(&plan.jobs, comm)?;
         Ok(Self {
@@ -109,15 +121,25 @@ impl Engine {
     /// Runs a step, or with no `fields` records that it was dropped.
     pub(crate) fn step(&mut self, stamp: Stamp, fields: Option<&[Field]>) -> Finished {
         let (results, seconds) = (vec![None; self.jobs.len()], vec![0.0; self.jobs.len()]);
-        let mut finished =
-            Finished { step: stamp.step, results, seconds, errors: Vec::new(), has_begun: false };
+        let mut finished = Finished {
+            step: stamp.step,
+            results,
+            seconds,
+            errors: Vec::new(),
+            has_begun: false,
+        };
         let outcome = self.begin(stamp.first).and_then(|()| {
-            let ran = fields.map_or(Ok(()), |fields| self.run_jobs(&stamp, fields, &mut finished));
+            let ran = fields.map_or(Ok(()), |fields| {
+                self.run_jobs(&stamp, fields, &mut finished)
+            });
             self.commit(&mut finished);
             ran.and(self.record(&stamp, &finished, fields.is_none()))
         });
         finished.errors.extend(outcome.err());
-        Finished { has_begun: self.has_begun, ..finished }
+        Finished {
+            has_begun: self.has_begun,
+            ..finished
+        }
     }
 
     /// Before the first step: replaces what an earlier run wrote from that step on.
@@ -144,7 +166,9 @@ impl Engine {
                 .try_for_each(|results| results.restart(first))
                 .and_then(|()| run_file.write(None))
         })?;
-        self.stores.iter_mut().try_for_each(|store| store.restart(comm, first, replaces_all))?;
+        self.stores
+            .iter_mut()
+            .try_for_each(|store| store.restart(comm, first, replaces_all))?;
         self.has_begun = true;
         Ok(())
     }
@@ -153,7 +177,9 @@ impl Engine {
     fn commit(&mut self, finished: &mut Finished) {
         for store in &mut self.stores {
             let began = std::time::Instant::now();
-            let committed = store.commit().inspect_err(|error| finished.errors.push(error.clone()));
+            let committed = store
+                .commit()
+                .inspect_err(|error| finished.errors.push(error.clone()));
             for &job in &store.jobs {
                 finished.seconds[job] += began.elapsed().as_secs_f64() / store.jobs.len() as f64;
                 finished.results[job].take_if(|_| committed != Ok(true));
@@ -165,15 +191,27 @@ impl Engine {
         self.scheduler.communicator().from_root(|| {
             let results = self.jobs.iter().zip(&finished.results);
             let results = results.filter_map(|(job, result)| {
-                Some(Content::Result { job: &job.spec.name, result: result.as_deref()? })
+                Some(Content::Result {
+                    job: &job.spec.name,
+                    result: result.as_deref()?,
+                })
             });
             let mut text = Vec::new();
             for content in results.chain(is_dropped.then_some(Content::Dropped { dropped: true })) {
-                serde_json::to_writer(&mut text, &Line { step: stamp.step, time: stamp.time, content })
-                    .map_err(|cause| Error::job(cause.to_string()))?;
+                serde_json::to_writer(
+                    &mut text,
+                    &Line {
+                        step: stamp.step,
+                        time: stamp.time,
+                        content,
+                    },
+                )
+                .map_err(|cause| Error::job(cause.to_string()))?;
                 text.push(b'\n');
             }
-            self.results.iter_mut().try_for_each(|results| results.append(&text))
+            self.results
+                .iter_mut()
+                .try_for_each(|results| results.append(&text))
         })
     }
 }

@@ -34,7 +34,8 @@ pub(super) struct Results {
 
 impl Results {
     pub(super) fn open(folder: &Path) -> Result<Self> {
-        fs::create_dir_all(folder).map_err(|cause| Error::io("create the output folder", folder, cause))?;
+        fs::create_dir_all(folder)
+            .map_err(|cause| Error::io("create the output folder", folder, cause))?;
         let path = folder.join(RESULTS_FILE);
         let file = File::options()
             .read(true)
@@ -46,17 +47,28 @@ impl Results {
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Error::new(
                 ErrorKind::Io,
-                format!("the output {} is in use by another pipeline", folder.display()),
+                format!(
+                    "the output {} is in use by another pipeline",
+                    folder.display()
+                ),
             ));
         }
-        Ok(Self { folder: folder.into(), path, file, length: 0 })
+        Ok(Self {
+            folder: folder.into(),
+            path,
+            file,
+            length: 0,
+        })
     }
 
     /// Each whole line, and where it ends. A crash may have torn the last one, which is left out.
     fn lines(&self) -> Result<impl Iterator<Item = Result<(Line, u64)>>> {
         let failure = |cause| Error::io("read", &self.path, cause);
-        let (mut reader, mut end, mut numbers) =
-            (BufReader::new(File::open(&self.path).map_err(failure)?), 0, 1..);
+        let (mut reader, mut end, mut numbers) = (
+            BufReader::new(File::open(&self.path).map_err(failure)?),
+            0,
+            1..,
+        );
         Ok(std::iter::from_fn(move || {
             let (mut text, number) = (Vec::new(), numbers.next()?);
             end += match reader.read_until(b'\n', &mut text) {
@@ -69,7 +81,11 @@ impl Results {
                     self.path.display()
                 ))
             };
-            Some(serde_json::from_slice(&text).map(|line| (line, end)).map_err(damaged))
+            Some(
+                serde_json::from_slice(&text)
+                    .map(|line| (line, end))
+                    .map_err(damaged),
+            )
         }))
     }
 
@@ -90,10 +106,14 @@ impl Results {
                 ),
             }
         }
-        self.file.set_len(length).map_err(|cause| Error::io("write", &self.path, cause))?;
+        self.file
+            .set_len(length)
+            .map_err(|cause| Error::io("write", &self.path, cause))?;
         self.length = length;
         // Most jobs have no array, so most of these are not there.
-        arrays.iter().for_each(|array| _ = fs::remove_file(self.folder.join(array)));
+        arrays
+            .iter()
+            .for_each(|array| _ = fs::remove_file(self.folder.join(array)));
         Ok(())
     }
 
@@ -128,10 +148,19 @@ impl RunFile {
         let stores: Vec<Value> = self
             .stores
             .iter()
-            .map(|store| store.strip_prefix(&self.folder).unwrap_or(store).to_string_lossy().into())
+            .map(|store| {
+                store
+                    .strip_prefix(&self.folder)
+                    .unwrap_or(store)
+                    .to_string_lossy()
+                    .into()
+            })
             .collect();
         let path = self.folder.join(RUN_FILE);
-        fs::write(&path, format!("{:#}\n", json!({ "stores": stores, "costs": costs })))
-            .map_err(|cause| Error::io("write", &path, cause))
+        fs::write(
+            &path,
+            format!("{:#}\n", json!({ "stores": stores, "costs": costs })),
+        )
+        .map_err(|cause| Error::io("write", &path, cause))
     }
 }

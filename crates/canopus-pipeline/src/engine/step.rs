@@ -39,7 +39,10 @@ impl Engine {
     ) -> Result<()> {
         let count = self.jobs.len();
         let arrays: Vec<OnceCell<Derived>> = (0..count).map(|_| OnceCell::new()).collect();
-        let mut available = Available { lent: self.scheduler.share_all(fields)?, derived: vec![None; count] };
+        let mut available = Available {
+            lent: self.scheduler.share_all(fields)?,
+            derived: vec![None; count],
+        };
         for field in &available.lent {
             let Some(name) = field.mesh() else { continue };
             let mesh = stamp.meshes.get(name).ok_or_else(|| {
@@ -48,13 +51,16 @@ impl Engine {
                     field.name()
                 ))
             })?;
-            self.scheduler.communicator().agree(mesh.check_field(field))?;
+            self.scheduler
+                .communicator()
+                .agree(mesh.check_field(field))?;
         }
         let mut has_run = vec![false; count];
         for job in 0..count {
             let spec = &self.jobs[job].spec;
-            let Some(inputs) =
-                available.inputs(spec).filter(|_| !has_run[job] && is_wanted(spec, stamp, finished))
+            let Some(inputs) = available
+                .inputs(spec)
+                .filter(|_| !has_run[job] && is_wanted(spec, stamp, finished))
             else {
                 continue;
             };
@@ -70,8 +76,11 @@ impl Engine {
                 let (result, array) = self.run_alone(job, stamp, inputs[0])?;
                 if let Some(array) = array {
                     shared = Some(
-                        self.scheduler
-                            .share(arrays[job].get_or_init(|| array).lend(&self.jobs[job].spec.name))?,
+                        self.scheduler.share(
+                            arrays[job]
+                                .get_or_init(|| array)
+                                .lend(&self.jobs[job].spec.name),
+                        )?,
                     );
                 }
                 Ok(result)
@@ -84,7 +93,13 @@ impl Engine {
     }
 
     /// Reductions from `job` on that read the same records, and of which it is known by now that they run.
-    fn sharing_with(&self, job: usize, stamp: &Stamp, finished: &Finished, has_run: &[bool]) -> Vec<usize> {
+    fn sharing_with(
+        &self,
+        job: usize,
+        stamp: &Stamp,
+        finished: &Finished,
+        has_run: &[bool],
+    ) -> Vec<usize> {
         let ours = &self.jobs[job].spec;
         let shares = |&other: &usize| {
             let theirs = &self.jobs[other].spec;
@@ -98,9 +113,9 @@ impl Engine {
     fn note(&self, job: usize, result: Result<Value>, finished: &mut Finished) {
         match result {
             Ok(result) => finished.results[job] = Some(result.into()),
-            Err(error) => {
-                finished.errors.push(error.within(format_args!("job \"{}\"", self.jobs[job].spec.name)))
-            }
+            Err(error) => finished
+                .errors
+                .push(error.within(format_args!("job \"{}\"", self.jobs[job].spec.name))),
         }
     }
 
@@ -116,21 +131,36 @@ impl Engine {
             count => Records::consecutive(inputs[0], count),
         };
         let Ok(records) = &records else {
-            group.iter().for_each(|&job| self.note(job, records.clone().map(|_| Value::Null), finished));
+            group
+                .iter()
+                .for_each(|&job| self.note(job, records.clone().map(|_| Value::Null), finished));
             return Ok(());
         };
         let mut is_first_pass = true;
         while !group.is_empty() {
             let began = Instant::now();
-            let members = self.jobs.iter_mut().enumerate().filter(|(job, _)| group.contains(job));
+            let members = self
+                .jobs
+                .iter_mut()
+                .enumerate()
+                .filter(|(job, _)| group.contains(job));
             let mut members: Vec<_> = members
-                .filter_map(|(_, job)| if let Work::Reduce(work) = &mut job.work { Some(work) } else { None })
+                .filter_map(|(_, job)| {
+                    if let Work::Reduce(work) = &mut job.work {
+                        Some(work)
+                    } else {
+                        None
+                    }
+                })
                 .collect();
             if std::mem::take(&mut is_first_pass) {
                 members.iter_mut().for_each(|member| member.begin());
             }
             let ran = self.scheduler.run_together(
-                &mut members.iter_mut().map(|member| member.task()).collect::<Vec<_>>(),
+                &mut members
+                    .iter_mut()
+                    .map(|member| member.task())
+                    .collect::<Vec<_>>(),
                 records,
             )?;
             let advanced: Vec<_> = members
@@ -138,11 +168,19 @@ impl Engine {
                 .zip(ran)
                 .map(|(member, ran)| ran.and_then(|()| guarded(|| member.advance())))
                 .collect();
-            let statuses =
-                advanced.iter().map(|each| each.as_ref().map(drop).map_err(Error::clone)).collect();
-            let agreed = self.scheduler.communicator().all_reduce_each(statuses, |_, (), ()| Ok(()))?;
+            let statuses = advanced
+                .iter()
+                .map(|each| each.as_ref().map(drop).map_err(Error::clone))
+                .collect();
+            let agreed = self
+                .scheduler
+                .communicator()
+                .all_reduce_each(statuses, |_, (), ()| Ok(()))?;
             let share = began.elapsed().as_secs_f64() / group.len() as f64;
-            for ((job, advanced), agreed) in std::mem::take(&mut group).into_iter().zip(advanced).zip(agreed)
+            for ((job, advanced), agreed) in std::mem::take(&mut group)
+                .into_iter()
+                .zip(advanced)
+                .zip(agreed)
             {
                 finished.seconds[job] += share;
                 match agreed.and(advanced).transpose() {
@@ -161,12 +199,14 @@ impl Engine {
         stamp: &Stamp,
         field: &SharedField,
     ) -> Result<(Value, Option<Derived>)> {
-        let is_read = self
-            .jobs
-            .iter()
-            .any(|later| later.spec.is_due(stamp.step) && later.spec.inputs.contains(&Input::Job(job)));
+        let is_read = self.jobs.iter().any(|later| {
+            later.spec.is_due(stamp.step) && later.spec.inputs.contains(&Input::Job(job))
+        });
         let file = array_file(&self.jobs[job].spec.name, stamp.step);
-        let mesh = field.mesh().and_then(|name| stamp.meshes.get(name)).map(|mesh| &**mesh);
+        let mesh = field
+            .mesh()
+            .and_then(|name| stamp.meshes.get(name))
+            .map(|mesh| &**mesh);
         match &mut self.jobs[job].work {
             Work::Array(work) => {
                 let path = work.saves.then(|| self.output.join(&file));
@@ -185,8 +225,9 @@ impl Engine {
                     .iter_mut()
                     .find(|store| store.jobs.contains(&job))
                     .expect("every refactor job has a store");
-                let written =
-                    store.write(stamp, |writer| work.how.write_on(&self.scheduler, field, mesh, writer));
+                let written = store.write(stamp, |writer| {
+                    work.how.write_on(&self.scheduler, field, mesh, writer)
+                });
                 Ok((json!(written?), None))
             }
             Work::Blobs(work) => {
@@ -201,5 +242,8 @@ impl Engine {
 /// A condition on a job that has not run yet does not hold, and is asked again in its turn.
 fn is_wanted(spec: &Spec, stamp: &Stamp, finished: &Finished) -> bool {
     spec.is_due(stamp.step)
-        && spec.when.as_ref().is_none_or(|when| when.holds(finished.results[when.job].as_deref()))
+        && spec
+            .when
+            .as_ref()
+            .is_none_or(|when| when.holds(finished.results[when.job].as_deref()))
 }

@@ -23,12 +23,23 @@ impl OpenStore {
     pub(super) fn open_all(jobs: &[Planned], comm: &dyn Communicator) -> Result<Vec<Self>> {
         let mut stores = Vec::<Self>::new();
         for (number, job) in jobs.iter().enumerate() {
-            let Work::Refactor(refactor) = &job.work else { continue };
+            let Work::Refactor(refactor) = &job.work else {
+                continue;
+            };
             let path = absolute_on_root(&refactor.store, comm)?;
-            let known = stores.iter().position(|store| store.path == path).unwrap_or_else(|| {
-                stores.push(Self { path, tiers: Vec::new(), jobs: Vec::new(), writer: None, step: None });
-                stores.len() - 1
-            });
+            let known = stores
+                .iter()
+                .position(|store| store.path == path)
+                .unwrap_or_else(|| {
+                    stores.push(Self {
+                        path,
+                        tiers: Vec::new(),
+                        jobs: Vec::new(),
+                        writer: None,
+                        step: None,
+                    });
+                    stores.len() - 1
+                });
             let (store, name) = (&mut stores[known], &job.spec.name);
             let is_twice = store.jobs.iter().any(|&other| {
                 jobs[other].spec.inputs == job.spec.inputs
@@ -49,7 +60,9 @@ impl OpenStore {
             );
             store.jobs.push(number);
         }
-        stores.iter_mut().try_for_each(|store| store.reopen(comm, Existing::Append))?;
+        stores
+            .iter_mut()
+            .try_for_each(|store| store.reopen(comm, Existing::Append))?;
         Ok(stores)
     }
 
@@ -64,7 +77,12 @@ impl OpenStore {
     }
 
     /// Removes the steps from `step` on. If the whole earlier run goes, its tiers go too.
-    pub(super) fn restart(&mut self, comm: &dyn Communicator, step: u64, replaces_all: bool) -> Result<()> {
+    pub(super) fn restart(
+        &mut self,
+        comm: &dyn Communicator,
+        step: u64,
+        replaces_all: bool,
+    ) -> Result<()> {
         match &mut self.writer {
             Some(writer) if !replaces_all => writer.restart(step),
             _ => self.reopen(comm, Existing::Overwrite),
@@ -77,7 +95,10 @@ impl OpenStore {
         stamp: &Stamp,
         work: impl FnOnce(&mut Writer) -> Result<T>,
     ) -> Result<T> {
-        let writer = self.writer.as_mut().ok_or_else(|| Error::usage("the store is not open"))?;
+        let writer = self
+            .writer
+            .as_mut()
+            .ok_or_else(|| Error::usage("the store is not open"))?;
         let written = self
             .step
             .take()

@@ -9,8 +9,14 @@ use crate::outcome::number_at;
 type Comparison = fn(&f64, &f64) -> bool;
 
 /// The longer signs come first, since the shorter ones begin them.
-const SIGNS: [(&str, Comparison); 6] =
-    [("<=", f64::le), (">=", f64::ge), ("==", f64::eq), ("!=", f64::ne), ("<", f64::lt), (">", f64::gt)];
+const SIGNS: [(&str, Comparison); 6] = [
+    ("<=", f64::le),
+    (">=", f64::ge),
+    ("==", f64::eq),
+    ("!=", f64::ne),
+    ("<", f64::lt),
+    (">", f64::gt),
+];
 
 #[derive(Clone)]
 pub(crate) struct Condition {
@@ -27,7 +33,11 @@ impl Condition {
             Some((
                 subject.trim(),
                 compare,
-                number.trim().parse().ok().filter(|number: &f64| !number.is_nan())?,
+                number
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|number: &f64| !number.is_nan())?,
             ))
         });
         let (subject, compare, threshold) = parts.ok_or_else(|| {
@@ -36,22 +46,36 @@ impl Condition {
         // A job's name may have dots too, so the longest that fits is meant.
         let named = earlier.iter().enumerate().filter_map(|(job, other)| {
             let rest = subject.strip_prefix(&other.spec.name)?;
-            Some((job, rest.strip_prefix('.').or(rest.is_empty().then_some(""))?))
+            Some((
+                job,
+                rest.strip_prefix('.').or(rest.is_empty().then_some(""))?,
+            ))
         });
         let (job, path) = named.min_by_key(|(_, path)| path.len()).ok_or_else(|| {
             let (name, names) = (
                 subject.split('.').next().unwrap_or_default(),
                 earlier.iter().map(|job| job.spec.name.as_str()),
             );
-            Error::usage(format!("when names \"{name}\", which is no earlier job{}", nearest(name, names)))
+            Error::usage(format!(
+                "when names \"{name}\", which is no earlier job{}",
+                nearest(name, names)
+            ))
         })?;
-        let (key, keys) = (path.split(['.', '[']).next().unwrap_or_default(), earlier[job].result_keys);
+        let (key, keys) = (
+            path.split(['.', '[']).next().unwrap_or_default(),
+            earlier[job].result_keys,
+        );
         require!(
             keys.is_empty() || keys.contains(&key),
             "when: that job's result has no \"{key}\"{}",
             nearest(key, keys.iter().copied())
         );
-        Ok(Self { job, path: path.into(), compare, threshold })
+        Ok(Self {
+            job,
+            path: path.into(),
+            compare,
+            threshold,
+        })
     }
 
     /// False if the value is absent or `null`.

@@ -58,9 +58,13 @@ impl Spec {
     }
 
     pub(crate) fn lent_fields(&self) -> impl Iterator<Item = &str> {
-        self.inputs
-            .iter()
-            .filter_map(|input| if let Input::Lent(name) = input { Some(name.as_str()) } else { None })
+        self.inputs.iter().filter_map(|input| {
+            if let Input::Lent(name) = input {
+                Some(name.as_str())
+            } else {
+                None
+            }
+        })
     }
 
     /// The number of values in a record.
@@ -82,23 +86,48 @@ impl Spec {
             earlier.iter().all(|other| other.spec.name != name),
             "name \"{name}\" is taken by an earlier job: give each its own"
         );
-        let fields = match (options.get::<Vec<String>>("fields")?, options.get::<String>("field")?) {
-            (Some(_), Some(_)) => return Err(Error::usage("field and fields cannot both be given")),
+        let fields = match (
+            options.get::<Vec<String>>("fields")?,
+            options.get::<String>("field")?,
+        ) {
+            (Some(_), Some(_)) => {
+                return Err(Error::usage("field and fields cannot both be given"));
+            }
             (Some(fields), None) => fields,
             (None, _) => vec![options.require("field")?],
         };
         require!(!fields.is_empty(), "fields is empty");
-        let (record, every) = (options.get("record")?.unwrap_or(1), options.get("every")?.unwrap_or(1));
-        require!(record == 1 || fields.len() == 1, "record goes with one field, not with fields");
-        require!((1..=1 << 16).contains(&record), "record must be from 1 to 65536, not {record}");
+        let (record, every) = (
+            options.get("record")?.unwrap_or(1),
+            options.get("every")?.unwrap_or(1),
+        );
+        require!(
+            record == 1 || fields.len() == 1,
+            "record goes with one field, not with fields"
+        );
+        require!(
+            (1..=1 << 16).contains(&record),
+            "record must be from 1 to 65536, not {record}"
+        );
         require!(every > 0, "every must be 1 or more");
         let input = |field: String| {
-            let array =
-                earlier.iter().position(|job| job.spec.name == field && matches!(job.work, Work::Array(_)));
+            let array = earlier
+                .iter()
+                .position(|job| job.spec.name == field && matches!(job.work, Work::Array(_)));
             array.map_or(Input::Lent(field), Input::Job)
         };
-        let when = options.get::<String>("when")?.map(|text| Condition::parse(&text, earlier)).transpose()?;
-        Ok(Self { name, kind, inputs: fields.into_iter().map(input).collect(), record, every, when })
+        let when = options
+            .get::<String>("when")?
+            .map(|text| Condition::parse(&text, earlier))
+            .transpose()?;
+        Ok(Self {
+            name,
+            kind,
+            inputs: fields.into_iter().map(input).collect(),
+            record,
+            every,
+            when,
+        })
     }
 }
 
@@ -124,19 +153,28 @@ impl Plan {
             plan.read_run(&mut run).map_err(|error| run.locate(error))?;
         }
         for mut options in tables {
-            let job = plan.read_job(&mut options, kinds).map_err(|error| options.locate(error))?;
+            let job = plan
+                .read_job(&mut options, kinds)
+                .map_err(|error| options.locate(error))?;
             plan.jobs.push(job);
         }
         Ok(plan)
     }
 
     fn read_run(&mut self, run: &mut Options) -> Result<()> {
-        let shares_space =
-            run.choice("mode", &[("time-sharing", false), ("space-sharing", true)])?.unwrap_or(false);
+        let shares_space = run
+            .choice("mode", &[("time-sharing", false), ("space-sharing", true)])?
+            .unwrap_or(false);
         let when_full = run
-            .choice("when_full", &[("block", WhenFull::Block), ("skip", WhenFull::Skip)])?
+            .choice(
+                "when_full",
+                &[("block", WhenFull::Block), ("skip", WhenFull::Skip)],
+            )?
             .unwrap_or_default();
-        let (cells, cores) = (run.get("buffer")?.unwrap_or(4), run.list("cores")?.unwrap_or_default());
+        let (cells, cores) = (
+            run.get("buffer")?.unwrap_or(4),
+            run.list("cores")?.unwrap_or_default(),
+        );
         // The keys of space sharing may stay in the file, so that one word switches the mode.
         if shares_space {
             (self.buffer, self.settings.cores) = (Some((cells, when_full)), cores);
@@ -149,9 +187,15 @@ impl Plan {
 
     fn read_job(&self, options: &mut Options, kinds: &Kinds) -> Result<Planned> {
         let kind: String = options.require("kind")?;
-        let (build, result_keys) = kinds.find(&kind).map_err(|error| options.error("kind", error))?;
+        let (build, result_keys) = kinds
+            .find(&kind)
+            .map_err(|error| options.error("kind", error))?;
         let spec = Spec::parse(kind, options, &self.jobs)?;
         let work = build(options, &spec)?;
-        options.finish().map(|()| Planned { spec, work, result_keys })
+        options.finish().map(|()| Planned {
+            spec,
+            work,
+            result_keys,
+        })
     }
 }

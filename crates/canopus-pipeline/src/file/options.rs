@@ -25,16 +25,31 @@ impl Source<'_> {
     fn error(&self, at: usize, error: Error) -> Error {
         let before = &self.text.as_bytes()[..at.min(self.text.len())];
         let number = before.iter().filter(|&&byte| byte == b'\n').count();
-        let line: String =
-            self.text.lines().nth(number).unwrap_or_default().trim().chars().take(100).collect();
-        Error::usage(format!("{}, line {}: {error}\n    {line}", self.name, number + 1))
+        let line: String = self
+            .text
+            .lines()
+            .nth(number)
+            .unwrap_or_default()
+            .trim()
+            .chars()
+            .take(100)
+            .collect();
+        Error::usage(format!(
+            "{}, line {}: {error}\n    {line}",
+            self.name,
+            number + 1
+        ))
     }
 }
 
 /// The end of a message that offers the nearest of `words` to `wrong`, or lists them if none is near.
 pub(crate) fn nearest<'w>(wrong: &str, words: impl IntoIterator<Item = &'w str>) -> String {
     let words: Vec<&str> = words.into_iter().collect();
-    match words.iter().filter_map(|word| Some((nearness(wrong, word)?, word))).min() {
+    match words
+        .iter()
+        .filter_map(|word| Some((nearness(wrong, word)?, word)))
+        .min()
+    {
         Some((_, word)) => format!("; did you mean \"{word}\"?"),
         None if words.is_empty() => String::new(),
         None => format!("; there are: {}", words.join(", ")),
@@ -53,7 +68,10 @@ impl<'t> Options<'t> {
     pub(crate) fn parse(text: &'t str, name: &'t str) -> Result<Self> {
         let source = Arc::new(Source { name, text });
         let table = DeTable::parse(text).map_err(|error| {
-            source.error(error.span().map_or(0, |span| span.start), Error::usage(error.message()))
+            source.error(
+                error.span().map_or(0, |span| span.start),
+                Error::usage(error.message()),
+            )
         })?;
         Ok(Self::new(source, 0, table.into_inner()))
     }
@@ -63,13 +81,20 @@ impl<'t> Options<'t> {
             .into_iter()
             .map(|(key, value)| (key.get_ref().to_string(), (key.span().start, value)))
             .collect();
-        Self { source, start, entries, asked: BTreeSet::new() }
+        Self {
+            source,
+            start,
+            entries,
+            asked: BTreeSet::new(),
+        }
     }
 
     /// The value of `key`, if it is there.
     pub fn get<T: DeserializeOwned>(&mut self, key: &str) -> Result<Option<T>> {
         self.asked.insert(key.into());
-        let Some((_, value)) = self.entries.get(key) else { return Ok(None) };
+        let Some((_, value)) = self.entries.get(key) else {
+            return Ok(None);
+        };
         let value = T::deserialize(ValueDeserializer::from(value.clone()));
         value.map(Some).map_err(|cause| {
             let cause = cause
@@ -89,7 +114,12 @@ impl<'t> Options<'t> {
                 .keys()
                 .find(|other| !self.asked.contains(*other) && nearness(other, key).is_some());
             misspelt.map_or_else(
-                || self.error(key, Error::usage(format!("the key \"{key}\" is required here"))),
+                || {
+                    self.error(
+                        key,
+                        Error::usage(format!("the key \"{key}\" is required here")),
+                    )
+                },
                 |other| self.unknown(other),
             )
         })
@@ -97,16 +127,29 @@ impl<'t> Options<'t> {
 
     /// A list, which may also be given as its one item.
     pub(crate) fn list<T: DeserializeOwned>(&mut self, key: &str) -> Result<Option<Vec<T>>> {
-        match self.entries.get(key).is_some_and(|(_, value)| value.get_ref().is_array()) {
+        match self
+            .entries
+            .get(key)
+            .is_some_and(|(_, value)| value.get_ref().is_array())
+        {
             true => self.get(key),
             false => Ok(self.get(key)?.map(|item| vec![item])),
         }
     }
 
     /// The meaning of the word at `key`, among `choices`.
-    pub(crate) fn choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
-        let Some(word) = self.get::<String>(key)? else { return Ok(None) };
-        let found = choices.iter().find(|choice| choice.0 == word).map(|choice| Some(choice.1));
+    pub(crate) fn choice<T: Copy>(
+        &mut self,
+        key: &str,
+        choices: &[(&str, T)],
+    ) -> Result<Option<T>> {
+        let Some(word) = self.get::<String>(key)? else {
+            return Ok(None);
+        };
+        let found = choices
+            .iter()
+            .find(|choice| choice.0 == word)
+            .map(|choice| Some(choice.1));
         found.ok_or_else(|| {
             self.error(
                 key,
@@ -119,21 +162,34 @@ impl<'t> Options<'t> {
     }
 
     pub(crate) fn is_text(&self, key: &str) -> bool {
-        self.entries.get(key).is_some_and(|(_, value)| value.get_ref().is_str())
+        self.entries
+            .get(key)
+            .is_some_and(|(_, value)| value.get_ref().is_str())
     }
 
     /// The table at `key`, or each of the list of tables there.
     pub(crate) fn tables(&mut self, key: &str) -> Result<Vec<Self>> {
         self.asked.insert(key.into());
-        let values = match self.entries.get(key).map(|(_, value)| (value, value.get_ref())) {
+        let values = match self
+            .entries
+            .get(key)
+            .map(|(_, value)| (value, value.get_ref()))
+        {
             Some((_, DeValue::Array(items))) => items.iter().collect(),
             other => Vec::from_iter(other.map(|(value, _)| value)),
         };
         let table = |value: &Spanned<DeValue<'t>>| match value.get_ref() {
-            DeValue::Table(table) => Ok(Self::new(self.source.clone(), value.span().start, table.clone())),
+            DeValue::Table(table) => Ok(Self::new(
+                self.source.clone(),
+                value.span().start,
+                table.clone(),
+            )),
             other => Err(self.error(
                 key,
-                Error::usage(format!("{key} must hold tables, not a value of type {}", other.type_str())),
+                Error::usage(format!(
+                    "{key} must hold tables, not a value of type {}",
+                    other.type_str()
+                )),
             )),
         };
         values.into_iter().map(table).collect()
@@ -141,7 +197,10 @@ impl<'t> Options<'t> {
 
     /// `error`, at the line of `key`, or of the table if it has no such key.
     pub(crate) fn error(&self, key: &str, error: Error) -> Error {
-        self.source.error(self.entries.get(key).map_or(self.start, |entry| entry.0), error)
+        self.source.error(
+            self.entries.get(key).map_or(self.start, |entry| entry.0),
+            error,
+        )
     }
 
     /// `error`, at the line of the key that its message starts with, unless it has a line already.

@@ -9,8 +9,14 @@ const MAX_BYTES: u64 = 16 << 20;
 
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    read.map_err(|cause| Error::usage(format!("cannot read the pipeline file {}: {cause}", path.display())))?;
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    read.map_err(|cause| {
+        Error::usage(format!(
+            "cannot read the pipeline file {}: {cause}",
+            path.display()
+        ))
+    })?;
     require!(
         bytes.len() as u64 <= MAX_BYTES,
         "{} is no pipeline file: it is larger than 16 MiB",
@@ -31,7 +37,9 @@ fn decode(bytes: &[u8]) -> Result<String> {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => from_units(u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, ..] => from_units(u16::from_be_bytes)?,
         _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            let line = bytes[..error.utf8_error().valid_up_to()].split(|&byte| byte == b'\n').count();
+            let line = bytes[..error.utf8_error().valid_up_to()]
+                .split(|&byte| byte == b'\n')
+                .count();
             Error::usage(format!("line {line} is not UTF-8: save the file as UTF-8"))
         })?,
     };
@@ -50,11 +58,22 @@ mod tests {
     #[test]
     fn marks_encodings_and_line_ends_do_not_matter() {
         for saved in ["\u{feff}a = \"é\"\r\nb = 1\r\n", "a = \"é\"\rb = 1\r"] {
-            let utf16 = |bytes: fn(u16) -> [u8; 2]| saved.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-            for bytes in [saved.as_bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+            let utf16 = |bytes: fn(u16) -> [u8; 2]| {
+                saved.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+            };
+            for bytes in [
+                saved.as_bytes().to_vec(),
+                utf16(u16::to_le_bytes),
+                utf16(u16::to_be_bytes),
+            ] {
                 assert_eq!(decode(&bytes).unwrap(), "a = \"é\"\nb = 1\n");
             }
         }
-        assert!(decode(b"a = 1\n# caf\xe9").unwrap_err().to_string().contains("line 2"));
+        assert!(
+            decode(b"a = 1\n# caf\xe9")
+                .unwrap_err()
+                .to_string()
+                .contains("line 2")
+        );
     }
 }

@@ -38,7 +38,11 @@ fn array(options: &mut Options, spec: &Spec, filter: Filter, steps: usize) -> Re
 }
 
 /// Over time, the steps are the members of a record, and the window in space is 1.
-fn moving(options: &mut Options, spec: &Spec, make: fn(usize, isize) -> Result<Filter>) -> Result<Work> {
+fn moving(
+    options: &mut Options,
+    spec: &Spec,
+    make: fn(usize, isize) -> Result<Filter>,
+) -> Result<Work> {
     let window = options.require("window")?;
     if !options.is_text("axis") {
         let filter = make(window, options.get("axis")?.unwrap_or(-1))?;
@@ -53,11 +57,15 @@ fn moving(options: &mut Options, spec: &Spec, make: fn(usize, isize) -> Result<F
 }
 
 pub(super) fn moving_average(options: &mut Options, spec: &Spec) -> Result<Work> {
-    moving(options, spec, |window, axis| MovingAverage::new(window, axis).map(Filter::Average))
+    moving(options, spec, |window, axis| {
+        MovingAverage::new(window, axis).map(Filter::Average)
+    })
 }
 
 pub(super) fn moving_median(options: &mut Options, spec: &Spec) -> Result<Work> {
-    moving(options, spec, |window, axis| MovingMedian::new(window, axis).map(Filter::Median))
+    moving(options, spec, |window, axis| {
+        MovingMedian::new(window, axis).map(Filter::Median)
+    })
 }
 
 pub(super) fn savitzky_golay(options: &mut Options, spec: &Spec) -> Result<Work> {
@@ -70,6 +78,13 @@ pub(super) fn savitzky_golay(options: &mut Options, spec: &Spec) -> Result<Work>
 }
 
 pub(super) fn grid_aggregation(options: &mut Options, spec: &Spec) -> Result<Work> {
-    let cell = options.list("cell")?.map_or_else(|| options.require("cell"), Ok)?;
-    array(options, spec, Filter::Aggregation(GridAggregation::new(&cell)?), 1)
+    let cell = options
+        .list("cell")?
+        .map_or_else(|| options.require("cell"), Ok)?;
+    array(
+        options,
+        spec,
+        Filter::Aggregation(GridAggregation::new(&cell)?),
+        1,
+    )
 }

@@ -30,12 +30,36 @@ type Keys = &'static [&'static str];
 const ARRAY: Keys = &["file", "shape"];
 
 const BUILT_IN: [(&str, &Build, Keys); 12] = [
-    ("stats", &reductions::stats, &["count", "missing", "min", "max", "mean", "variance"]),
-    ("histogram", &reductions::histogram, &["edges", "counts", "below", "above", "missing"]),
-    ("mutual-information", &reductions::mutual_information, &["nats"]),
-    ("kernel-density", &reductions::kernel_density, &["x", "density"]),
-    ("kmeans", &reductions::kmeans, &["centroids", "sizes", "inertia"]),
-    ("logistic-regression", &reductions::logistic_regression, &["weights", "intercept", "loss"]),
+    (
+        "stats",
+        &reductions::stats,
+        &["count", "missing", "min", "max", "mean", "variance"],
+    ),
+    (
+        "histogram",
+        &reductions::histogram,
+        &["edges", "counts", "below", "above", "missing"],
+    ),
+    (
+        "mutual-information",
+        &reductions::mutual_information,
+        &["nats"],
+    ),
+    (
+        "kernel-density",
+        &reductions::kernel_density,
+        &["x", "density"],
+    ),
+    (
+        "kmeans",
+        &reductions::kmeans,
+        &["centroids", "sizes", "inertia"],
+    ),
+    (
+        "logistic-regression",
+        &reductions::logistic_regression,
+        &["weights", "intercept", "loss"],
+    ),
     ("grid-aggregation", &arrays::grid_aggregation, ARRAY),
     ("moving-average", &arrays::moving_average, ARRAY),
     ("moving-median", &arrays::moving_median, ARRAY),
@@ -56,17 +80,30 @@ impl Kinds {
         report: impl Fn(&J, &CombinationMap<J::Object>) -> R + Clone + Send + 'static,
     ) {
         let build = move |options: &mut Options, _: &Spec| {
-            Ok(Work::Reduce(Box::new(Single::new(build(options)?, report.clone()))))
+            Ok(Work::Reduce(Box::new(Single::new(
+                build(options)?,
+                report.clone(),
+            ))))
         };
         self.0.insert(0, (kind.into(), Box::new(build)));
     }
 
     /// A program's own kinds come first, so that a later built-in one cannot take their place.
     pub(crate) fn find(&self, kind: &str) -> Result<(&Build, Keys)> {
-        let all = || self.0.iter().map(|(name, build)| (name.as_str(), &**build, &[][..])).chain(BUILT_IN);
-        let found = all().find(|known| known.0 == kind).map(|(_, build, keys)| (build, keys));
+        let all = || {
+            self.0
+                .iter()
+                .map(|(name, build)| (name.as_str(), &**build, &[][..]))
+                .chain(BUILT_IN)
+        };
+        let found = all()
+            .find(|known| known.0 == kind)
+            .map(|(_, build, keys)| (build, keys));
         found.ok_or_else(|| {
-            Error::usage(format!("unknown kind \"{kind}\"{}", nearest(kind, all().map(|known| known.0))))
+            Error::usage(format!(
+                "unknown kind \"{kind}\"{}",
+                nearest(kind, all().map(|known| known.0))
+            ))
         })
     }
 }

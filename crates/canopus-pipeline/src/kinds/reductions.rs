@@ -1,7 +1,8 @@
 //! The built-in kinds whose result is small.
 
 use canopus_jobs::{
-    Extremes, Histogram, KMeans, KMeansSeeding, KernelDensity, LogisticRegression, MutualInformation, Stats,
+    Extremes, Histogram, KMeans, KMeansSeeding, KernelDensity, LogisticRegression,
+    MutualInformation, Stats,
 };
 use serde_json::{Value, json};
 use smart_core::{Result, Task, require};
@@ -24,15 +25,27 @@ fn over_range(
     // Making it once now finds a wrong option before the run starts.
     let job = make([given.unwrap_or(NO_RANGE); 2])?;
     let own = move |extremes: &Task<Extremes>| {
-        make([0, 1].map(|member| extremes.job().result(extremes.map(), member).unwrap_or(NO_RANGE)))
-            .map(Next::Task)
+        make([0, 1].map(|member| {
+            extremes
+                .job()
+                .result(extremes.map(), member)
+                .unwrap_or(NO_RANGE)
+        }))
+        .map(Next::Task)
     };
-    Ok(Work::Reduce(if given.is_some() { job } else { Box::new(Prepared::new(Extremes::default(), own)) }))
+    Ok(Work::Reduce(if given.is_some() {
+        job
+    } else {
+        Box::new(Prepared::new(Extremes::default(), own))
+    }))
 }
 
 pub(super) fn range_of(options: &mut Options) -> Result<Option<Range>> {
     let range: Option<Vec<f64>> = options.get("range")?;
-    require!(range.as_ref().is_none_or(|range| range.len() == 2), "range must be two numbers, [low, high]");
+    require!(
+        range.as_ref().is_none_or(|range| range.len() == 2),
+        "range must be two numbers, [low, high]"
+    );
     Ok(range.map(|range| (range[0], range[1])))
 }
 
@@ -45,7 +58,10 @@ pub(super) fn histogram(options: &mut Options, spec: &Spec) -> Result<Work> {
     require_one_field(spec)?;
     let bins = options.require("bins")?;
     over_range(range_of(options)?, move |[range, _]| {
-        Ok(Box::new(Single::new(Histogram::new(bins, range)?, Histogram::result)))
+        Ok(Box::new(Single::new(
+            Histogram::new(bins, range)?,
+            Histogram::result,
+        )))
     })
 }
 
@@ -64,20 +80,28 @@ pub(super) fn kernel_density(options: &mut Options, spec: &Spec) -> Result<Work>
     require_one_field(spec)?;
     let (points, bandwidth) = (options.require("points")?, options.require("bandwidth")?);
     over_range(range_of(options)?, move |[range, _]| {
-        Ok(Box::new(Single::new(KernelDensity::new(points, range, bandwidth)?, KernelDensity::result)))
+        Ok(Box::new(Single::new(
+            KernelDensity::new(points, range, bandwidth)?,
+            KernelDensity::result,
+        )))
     })
 }
 
 pub(super) fn kmeans(options: &mut Options, spec: &Spec) -> Result<Work> {
-    let (k, iterations, width) = (options.require("k")?, options.require("iterations")?, spec.width());
+    let (k, iterations, width) = (
+        options.require("k")?,
+        options.require("iterations")?,
+        spec.width(),
+    );
     let lloyd = move |centroids: &[Vec<f64>]| KMeans::new(centroids, iterations);
     let seeding = KMeansSeeding::new(k, options.get("seed")?.unwrap_or(0))?;
     let Some(init) = options.get::<Vec<Vec<f64>>>("init")? else {
         lloyd(&[vec![0.0]])?;
         let seeded = move |seeding: &Task<KMeansSeeding>| match seeding.job().result() {
-            Some(centroids) => {
-                Ok(Next::Lasting(Box::new(Single::new(lloyd(&centroids)?.keep_going(), KMeans::result))))
-            }
+            Some(centroids) => Ok(Next::Lasting(Box::new(Single::new(
+                lloyd(&centroids)?.keep_going(),
+                KMeans::result,
+            )))),
             None => Ok(Next::Result(
                 json!({ "centroids": vec![vec![Value::Null; width]; k], "sizes": vec![0; k], "inertia": 0.0 }),
             )),
@@ -88,7 +112,10 @@ pub(super) fn kmeans(options: &mut Options, spec: &Spec) -> Result<Work> {
         init.len() == k && init.iter().all(|centroid| centroid.len() == width),
         "init must be k = {k} centroids of {width} values each"
     );
-    Ok(Work::Reduce(Box::new(Single::new(lloyd(&init)?, KMeans::result))))
+    Ok(Work::Reduce(Box::new(Single::new(
+        lloyd(&init)?,
+        KMeans::result,
+    ))))
 }
 
 pub(super) fn logistic_regression(options: &mut Options, spec: &Spec) -> Result<Work> {
@@ -97,5 +124,8 @@ pub(super) fn logistic_regression(options: &mut Options, spec: &Spec) -> Result<
         "record must be 2 or more, or fields two or more: a record is values and then a label"
     );
     let job = LogisticRegression::new(options.require("iterations")?, options.require("rate")?)?;
-    Ok(Work::Reduce(Box::new(Single::new(job, LogisticRegression::result))))
+    Ok(Work::Reduce(Box::new(Single::new(
+        job,
+        LogisticRegression::result,
+    ))))
 }

@@ -18,10 +18,18 @@ pub(crate) struct RefactorJob {
 
 pub(super) fn refactor(options: &mut Options, spec: &Spec) -> Result<Work> {
     require_one_field(spec)?;
-    let (absolute, relative) =
-        (options.list("abs")?.unwrap_or_default(), options.list("rel")?.unwrap_or_default());
-    let (lossless, levels) = (options.get("lossless")?.unwrap_or(false), options.get("levels")?);
-    let codec = options.choice("codec", &[Codec::Native, Codec::Zfp].map(|codec| (codec.name(), codec)))?;
+    let (absolute, relative) = (
+        options.list("abs")?.unwrap_or_default(),
+        options.list("rel")?.unwrap_or_default(),
+    );
+    let (lossless, levels) = (
+        options.get("lossless")?.unwrap_or(false),
+        options.get("levels")?,
+    );
+    let codec = options.choice(
+        "codec",
+        &[Codec::Native, Codec::Zfp].map(|codec| (codec.name(), codec)),
+    )?;
     let tiers = options
         .tables("tiers")?
         .iter_mut()
@@ -32,7 +40,8 @@ pub(super) fn refactor(options: &mut Options, spec: &Spec) -> Result<Work> {
     options.finish()?;
     let mut how = Refactoring::new(Bounds::from_options(&absolute, &relative, lossless)?);
     (how.codec, how.levels) = (codec.unwrap_or(how.codec), levels.unwrap_or(how.levels));
-    how.check().map(|()| Work::Refactor(RefactorJob { how, store, tiers }))
+    how.check()
+        .map(|()| Work::Refactor(RefactorJob { how, store, tiers }))
 }
 
 fn tier(table: &mut Options) -> Result<Tier> {

@@ -29,11 +29,16 @@ pub(super) struct Single<J: Job, F> {
 
 impl<J: Job, R, F: Fn(&J, &CombinationMap<J::Object>) -> R> Single<J, F> {
     pub(super) fn new(job: J, report: F) -> Self {
-        Self { task: Task::new(job), report }
+        Self {
+            task: Task::new(job),
+            report,
+        }
     }
 }
 
-impl<J: Job, R: Serialize, F: Fn(&J, &CombinationMap<J::Object>) -> R + Send> Reduction for Single<J, F> {
+impl<J: Job, R: Serialize, F: Fn(&J, &CombinationMap<J::Object>) -> R + Send> Reduction
+    for Single<J, F>
+{
     fn task(&mut self) -> AnyTask<'_> {
         self.task.as_any()
     }
@@ -60,13 +65,18 @@ pub(super) struct Prepared<J: Job, F> {
 
 impl<J: Job, F: Fn(&Task<J>) -> Result<Next>> Prepared<J, F> {
     pub(super) fn new(first: J, make: F) -> Self {
-        Self { first: Task::new(first), make, second: None }
+        Self {
+            first: Task::new(first),
+            make,
+            second: None,
+        }
     }
 }
 
 impl<J: Job, F: Fn(&Task<J>) -> Result<Next> + Send> Reduction for Prepared<J, F> {
     fn begin(&mut self) {
-        self.second.take_if(|second| !matches!(second, Next::Lasting(_)));
+        self.second
+            .take_if(|second| !matches!(second, Next::Lasting(_)));
     }
 
     fn task(&mut self) -> AnyTask<'_> {

@@ -24,8 +24,13 @@ fn simulate(
     mark: f64,
 ) -> Result<()> {
     let mut pipeline = open_with(Pipeline::builder(), comm, output, run, &JOBS)?;
-    let outcomes: Vec<_> = steps.map(|step| pipeline.step(step, mark, &one_each(comm, &[mark]))).collect();
-    outcomes.into_iter().collect::<Result<()>>().and(pipeline.finish().map(drop))
+    let outcomes: Vec<_> = steps
+        .map(|step| pipeline.step(step, mark, &one_each(comm, &[mark])))
+        .collect();
+    outcomes
+        .into_iter()
+        .collect::<Result<()>>()
+        .and(pipeline.finish().map(drop))
 }
 
 #[track_caller]
@@ -33,10 +38,26 @@ fn assert_steps(output: &Path, expected: &[(u64, f64)]) {
     let logged: Vec<_> = lines(output)
         .iter()
         .step_by(2)
-        .map(|line| (line["step"].as_u64().unwrap(), array(output, &line["result"])[0]))
+        .map(|line| {
+            (
+                line["step"].as_u64().unwrap(),
+                array(output, &line["result"])[0],
+            )
+        })
         .collect();
-    assert_eq!((&logged[..], &Store::open(output.join("s")).unwrap().steps()[..]), (expected, expected));
-    assert_eq!(std::fs::read_dir(output.join("moving-average")).unwrap().count(), expected.len());
+    assert_eq!(
+        (
+            &logged[..],
+            &Store::open(output.join("s")).unwrap().steps()[..]
+        ),
+        (expected, expected)
+    );
+    assert_eq!(
+        std::fs::read_dir(output.join("moving-average"))
+            .unwrap()
+            .count(),
+        expected.len()
+    );
 }
 
 #[test]
@@ -53,7 +74,14 @@ fn later_steps_are_replaced_and_all_only_when_asked() {
                     .contains("overwrite = true")
             );
             assert_steps(output, &[(10, 1.0), (11, 1.0), (12, 2.0)]);
-            simulate(comm, output, &format!("{mode}, overwrite = true"), 0..1, 4.0).unwrap();
+            simulate(
+                comm,
+                output,
+                &format!("{mode}, overwrite = true"),
+                0..1,
+                4.0,
+            )
+            .unwrap();
             assert_steps(output, &[(0, 4.0)]);
         });
     }

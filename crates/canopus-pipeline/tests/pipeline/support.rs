@@ -32,9 +32,14 @@ pub fn open_with(
     run: &str,
     jobs: &[&str],
 ) -> Result<Pipeline> {
-    let jobs: Vec<_> =
-        jobs.iter().map(|job| format!("{{ {} }}", job.replace("OUTPUT", output.to_str().unwrap()))).collect();
-    builder.output(output).open_text(&format!("run = {{ {run} }}\njob = [{}]", jobs.join(", ")), comm)
+    let jobs: Vec<_> = jobs
+        .iter()
+        .map(|job| format!("{{ {} }}", job.replace("OUTPUT", output.to_str().unwrap())))
+        .collect();
+    builder.output(output).open_text(
+        &format!("run = {{ {run} }}\njob = [{}]", jobs.join(", ")),
+        comm,
+    )
 }
 
 pub fn open(comm: &dyn Communicator, output: &Path, run: &str, jobs: &[&str]) -> Pipeline {
@@ -47,7 +52,9 @@ pub fn one_each<'a>(comm: &dyn Communicator, value: &'a [f64; 1]) -> [Field<'a>;
 }
 
 pub fn values(count: usize, seed: u64) -> Vec<f64> {
-    (0..count).map(|at| ((at * at % 1013) as f64 + seed as f64).sin() * 3.0).collect()
+    (0..count)
+        .map(|at| ((at * at % 1013) as f64 + seed as f64).sin() * 3.0)
+        .collect()
 }
 
 pub fn lines(output: &Path) -> Vec<Value> {
@@ -61,7 +68,9 @@ pub fn lines(output: &Path) -> Vec<Value> {
 /// The values of an array result of type f64.
 pub fn array(output: &Path, result: &Value) -> Vec<f64> {
     let bytes = std::fs::read(output.join(result["file"].as_str().unwrap())).unwrap();
-    bytemuck::pod_collect_to_vec(&bytes[10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]))..])
+    bytemuck::pod_collect_to_vec(
+        &bytes[10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]))..],
+    )
 }
 
 /// Sums its field. It panics on a value of -1, fails after one of -2, panics in its report on -3, and
@@ -101,7 +110,12 @@ impl Job for Fragile {
 pub fn with_fragile(gate: Arc<Mutex<()>>) -> Builder {
     Pipeline::builder().register(
         "fragile",
-        move |_| Ok(Fragile { gate: gate.clone(), seen: Mutex::new(0.0) }),
+        move |_| {
+            Ok(Fragile {
+                gate: gate.clone(),
+                seen: Mutex::new(0.0),
+            })
+        },
         |job, map| {
             let seen = *job.seen.lock().unwrap();
             assert!(seen != -3.0, "a bad value");

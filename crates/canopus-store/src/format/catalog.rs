@@ -65,7 +65,10 @@ impl Catalog {
         Self {
             root: root.into(),
             home: root.into(),
-            head: Head { store, committed: 0 },
+            head: Head {
+                store,
+                committed: 0,
+            },
             folders: vec![root.into()],
             tiers: vec![(0, None)],
             fields: Vec::new(),
@@ -99,22 +102,32 @@ impl Catalog {
         while (sound.len() as u64) < head.committed {
             let at = sound.len();
             let record = (0..copies.len()).find_map(|copy| {
-                let rest = copies[copy].get_or_insert_with(|| load(CATALOGS[copy])).get(at..)?;
+                let rest = copies[copy]
+                    .get_or_insert_with(|| load(CATALOGS[copy]))
+                    .get(at..)?;
                 let mut cursor = Cursor(rest);
                 let payload = Seal::new(head.store, at as u64).take(&mut cursor).ok()?;
                 sound.extend_from_slice(&rest[..rest.len() - cursor.0.len()]);
                 Some(Record::parse(payload))
             });
-            let record = record
-                .unwrap_or_else(|| Err(Error::data("it is damaged or cut short, and so is its mirror")));
+            let record = record.unwrap_or_else(|| {
+                Err(Error::data(
+                    "it is damaged or cut short, and so is its mirror",
+                ))
+            });
             let place = || format!("{} at byte {at}", root.join(CATALOGS[0]).display());
-            record.and_then(|record| catalog.apply(record)).map_err(|error| error.within(place()))?;
+            record
+                .and_then(|record| catalog.apply(record))
+                .map_err(|error| error.within(place()))?;
         }
         let differing = CATALOGS
             .into_iter()
             .zip(&copies)
             .filter(|(_, copy)| copy.as_ref().is_some_and(|copy| *copy != sound));
-        catalog.damaged = differing.map(|(name, _)| name).chain((!is_whole).then_some(HEAD)).collect();
+        catalog.damaged = differing
+            .map(|(name, _)| name)
+            .chain((!is_whole).then_some(HEAD))
+            .collect();
         catalog.bytes_read =
             (head.to_bytes().len() + copies.iter().flatten().map(Vec::len).sum::<usize>()) as u64;
         catalog.head = head;
@@ -136,71 +149,123 @@ impl Catalog {
     /// The tiers as they were given. None if the store's own folder takes the data.
     pub(crate) fn given_tiers(&self) -> Vec<Tier> {
         let given = self.tiers.iter().filter(|(folder, _)| *folder != 0);
-        given.map(|&(folder, capacity)| Tier::new(&self.folders[folder], capacity)).collect()
+        given
+            .map(|&(folder, capacity)| Tier::new(&self.folders[folder], capacity))
+            .collect()
     }
 
     /// This catalog once it has taken `tiers`.
     pub(crate) fn with_tiers(&self, tiers: &[Tier]) -> Result<Self> {
         let mut planned = self.clone();
-        planned.apply(Record::Tiers { home: self.root.clone(), tiers: tiers.to_vec() }).map(|()| planned)
+        planned
+            .apply(Record::Tiers {
+                home: self.root.clone(),
+                tiers: tiers.to_vec(),
+            })
+            .map(|()| planned)
     }
 
     pub(crate) fn apply(&mut self, record: Record) -> Result<()> {
         match record {
             Record::Tiers { home, tiers } => {
                 self.home = home;
-                expect(tiers.iter().all(|tier| tier.path.is_absolute()), "a tier's path is relative")?;
-                self.tiers =
-                    tiers.into_iter().map(|tier| (self.folder_number(tier.path), tier.capacity)).collect();
-                self.tiers.extend(self.tiers.is_empty().then_some((0, None)));
+                expect(
+                    tiers.iter().all(|tier| tier.path.is_absolute()),
+                    "a tier's path is relative",
+                )?;
+                self.tiers = tiers
+                    .into_iter()
+                    .map(|tier| (self.folder_number(tier.path), tier.capacity))
+                    .collect();
+                self.tiers
+                    .extend(self.tiers.is_empty().then_some((0, None)));
             }
             Record::Field(info) => self.fields.push(info),
-            Record::Step { number, time, parts, entries } => {
+            Record::Step {
+                number,
+                time,
+                parts,
+                entries,
+            } => {
                 expect(
-                    self.steps.last_key_value().is_none_or(|(&last, _)| last < number),
+                    self.steps
+                        .last_key_value()
+                        .is_none_or(|(&last, _)| last < number),
                     "steps are out of order",
                 )?;
                 for entry in &entries {
-                    let info =
-                        self.fields.get(entry.field).ok_or_else(|| malformed("a step names no field"))?;
-                    expect(entry.coding(info).check().is_ok(), "a field's levels or layers")?;
+                    let info = self
+                        .fields
+                        .get(entry.field)
+                        .ok_or_else(|| malformed("a step names no field"))?;
+                    expect(
+                        entry.coding(info).check().is_ok(),
+                        "a field's levels or layers",
+                    )?;
                     check_indexes(&entry.indexes, &parts)?;
                     let fits = |mesh: &Mesh| {
                         mesh.indexes.len() == entry.indexes.len()
                             && info.whole.shape() == [mesh.info.counts[0][0] as usize]
                     };
                     expect(
-                        entry.mesh.is_none_or(|mesh| self.meshes.get(mesh as usize).is_some_and(fits)),
+                        entry
+                            .mesh
+                            .is_none_or(|mesh| self.meshes.get(mesh as usize).is_some_and(fits)),
                         "a field does not fit its mesh",
                     )?;
                 }
                 let parts = self.add_parts(&parts)?;
-                self.steps.insert(number, Step { time, parts, entries });
+                self.steps.insert(
+                    number,
+                    Step {
+                        time,
+                        parts,
+                        entries,
+                    },
+                );
             }
-            Record::Mesh { info, parts, indexes } => {
+            Record::Mesh {
+                info,
+                parts,
+                indexes,
+            } => {
                 check_indexes(&indexes, &parts)?;
                 expect(info.counts.len() == indexes.len(), "a mesh's levels")?;
                 let parts = self.add_parts(&parts)?;
-                self.meshes.push(Mesh { info, parts, indexes });
+                self.meshes.push(Mesh {
+                    info,
+                    parts,
+                    indexes,
+                });
             }
             Record::Restart(number) => {
-                for part in self.steps.split_off(&number).into_values().flat_map(|step| step.parts) {
+                for part in self
+                    .steps
+                    .split_off(&number)
+                    .into_values()
+                    .flat_map(|step| step.parts)
+                {
                     self.parts.remove(&part);
                 }
             }
             Record::Move { part, folder } => {
                 expect(folder < self.folders.len(), "a part moves to no folder")?;
-                self.parts.get_mut(&part).ok_or_else(|| malformed("no such part"))?.folder = folder;
+                self.parts
+                    .get_mut(&part)
+                    .ok_or_else(|| malformed("no such part"))?
+                    .folder = folder;
             }
         }
         Ok(())
     }
 
     fn folder_number(&mut self, path: PathBuf) -> usize {
-        (1..self.folders.len()).find(|&folder| self.folders[folder] == path).unwrap_or_else(|| {
-            self.folders.push(path);
-            self.folders.len() - 1
-        })
+        (1..self.folders.len())
+            .find(|&folder| self.folders[folder] == path)
+            .unwrap_or_else(|| {
+                self.folders.push(path);
+                self.folders.len() - 1
+            })
     }
 
     fn add_parts(&mut self, parts: &[NewPart]) -> Result<Vec<u64>> {
@@ -210,7 +275,14 @@ impl Catalog {
                 is_new && folder < self.folders.len() && length <= MAX_PART_BYTES,
                 "a part's number, folder or length",
             )?;
-            self.parts.insert(id, Part { folder, length, depth });
+            self.parts.insert(
+                id,
+                Part {
+                    folder,
+                    length,
+                    depth,
+                },
+            );
             self.next_part = self.next_part.max(id + 1);
         }
         Ok(parts.iter().map(|part| part.id).collect())
@@ -218,6 +290,12 @@ impl Catalog {
 }
 
 fn check_indexes(indexes: &[Range<u64>], parts: &[NewPart]) -> Result<()> {
-    let inside = indexes.iter().zip(parts).all(|(index, part)| index.end <= part.length);
-    expect(inside && (1..=parts.len()).contains(&indexes.len()), "an index is outside its part")
+    let inside = indexes
+        .iter()
+        .zip(parts)
+        .all(|(index, part)| index.end <= part.length);
+    expect(
+        inside && (1..=parts.len()).contains(&indexes.len()),
+        "an index is outside its part",
+    )
 }

@@ -38,17 +38,29 @@ impl Head {
         let mut bytes = Vec::new();
         let file = std::fs::File::open(&path).map_err(|cause| match folder.is_dir() {
             true if folder.join(CATALOGS[0]).exists() => Error::io("read", &path, cause),
-            true => Error::data(format!("{} is not a store: it has no {HEAD}", folder.display())),
+            true => Error::data(format!(
+                "{} is not a store: it has no {HEAD}",
+                folder.display()
+            )),
             false => Error::io("open the store", folder, cause),
         })?;
         std::io::Read::read_to_end(&mut std::io::Read::take(file, 4096), &mut bytes)
             .map_err(|cause| Error::io("read", &path, cause))?;
-        let word = |copy: &[u8], at: usize| u64::from_le_bytes(std::array::from_fn(|byte| copy[at + byte]));
-        let candidates = bytes
-            .chunks_exact(COPY)
-            .take(2)
-            .map(|copy| (Self { store: word(copy, 12), committed: word(copy, 20) }, copy));
-        if let Some((head, _)) = candidates.into_iter().find(|(head, copy)| head.to_bytes()[..COPY] == **copy)
+        let word = |copy: &[u8], at: usize| {
+            u64::from_le_bytes(std::array::from_fn(|byte| copy[at + byte]))
+        };
+        let candidates = bytes.chunks_exact(COPY).take(2).map(|copy| {
+            (
+                Self {
+                    store: word(copy, 12),
+                    committed: word(copy, 20),
+                },
+                copy,
+            )
+        });
+        if let Some((head, _)) = candidates
+            .into_iter()
+            .find(|(head, copy)| head.to_bytes()[..COPY] == **copy)
         {
             return Ok((head, head.to_bytes() == bytes));
         }

@@ -20,8 +20,16 @@ pub(crate) struct IndexWriter {
 
 impl IndexWriter {
     /// Lists a tile whose `segments`, one for each layer, follow one another from `offset`.
-    pub(crate) fn add(&mut self, label: Option<&[u8]>, offset: u64, segments: &[Vec<u8>], seal: Seal) {
-        label.into_iter().for_each(|label| self.payload.put_block(label));
+    pub(crate) fn add(
+        &mut self,
+        label: Option<&[u8]>,
+        offset: u64,
+        segments: &[Vec<u8>],
+        seal: Seal,
+    ) {
+        label
+            .into_iter()
+            .for_each(|label| self.payload.put_block(label));
         self.payload.put_varint(offset - self.end);
         self.end = offset;
         for segment in segments {
@@ -66,7 +74,13 @@ impl Index {
         layers: usize,
         data_end: u64,
     ) -> Result<Self> {
-        let (mut blocks, mut index) = (Cursor(bytes), Self { layers, ..Self::default() });
+        let (mut blocks, mut index) = (
+            Cursor(bytes),
+            Self {
+                layers,
+                ..Self::default()
+            },
+        );
         while !blocks.0.is_empty() {
             let (mut block, mut end) = (seal.take(&mut blocks)?, 0u64);
             while !block.0.is_empty() {
@@ -102,25 +116,41 @@ impl Index {
 /// The label of a grid's tile is its box.
 pub(crate) fn grid_label(tile: &Region) -> Vec<u8> {
     let mut label = Vec::new();
-    tile.start().iter().chain(tile.shape()).for_each(|&number| label.put_varint(number as u64));
+    tile.start()
+        .iter()
+        .chain(tile.shape())
+        .for_each(|&number| label.put_varint(number as u64));
     label
 }
 
 pub(crate) fn grid_tile(label: &[u8], whole: &Region) -> Result<Region> {
     let mut label = Cursor(label);
-    let numbers = (0..2 * whole.axes()).map(|_| label.up_to(usize::MAX)).collect::<Result<Vec<_>>>()?;
+    let numbers = (0..2 * whole.axes())
+        .map(|_| label.up_to(usize::MAX))
+        .collect::<Result<Vec<_>>>()?;
     let (start, shape) = numbers.split_at(whole.axes());
-    let fits =
-        |tile: &Region| whole.covers(tile) && (1..=canopus_levels::MAX_TILE_VALUES).contains(&tile.len());
-    Region::new(start, shape).ok().filter(fits).ok_or_else(|| malformed("a tile's box"))
+    let fits = |tile: &Region| {
+        whole.covers(tile) && (1..=canopus_levels::MAX_TILE_VALUES).contains(&tile.len())
+    };
+    Region::new(start, shape)
+        .ok()
+        .filter(fits)
+        .ok_or_else(|| malformed("a tile's box"))
 }
 
 /// The label of a mesh's tile is its extent. A field on the mesh has the same tiles, with empty labels.
 pub(crate) fn mesh_label(extent: &Extent) -> Vec<u8> {
-    [extent.low, extent.high].as_flattened().iter().flat_map(|coordinate| coordinate.to_le_bytes()).collect()
+    [extent.low, extent.high]
+        .as_flattened()
+        .iter()
+        .flat_map(|coordinate| coordinate.to_le_bytes())
+        .collect()
 }
 
 pub(crate) fn mesh_tile(label: &[u8]) -> Result<Extent> {
     let mut label = Cursor(label);
-    Ok(Extent { low: [label.f64()?, label.f64()?], high: [label.f64()?, label.f64()?] })
+    Ok(Extent {
+        low: [label.f64()?, label.f64()?],
+        high: [label.f64()?, label.f64()?],
+    })
 }

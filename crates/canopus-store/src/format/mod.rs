@@ -24,7 +24,10 @@ pub(crate) fn part_name(part: u64) -> String {
 }
 
 pub(crate) fn part_of(name: &str) -> Option<u64> {
-    name.strip_suffix(".part")?.parse().ok().filter(|&part| part_name(part) == name)
+    name.strip_suffix(".part")?
+        .parse()
+        .ok()
+        .filter(|&part| part_name(part) == name)
 }
 
 /// The start of every checksum in one place of one store, so that bytes from elsewhere do not pass.
@@ -33,7 +36,9 @@ pub(crate) struct Seal(u32);
 
 impl Seal {
     pub(crate) fn new(store: u64, place: u64) -> Self {
-        Self(crc32c::crc32c([store.to_le_bytes(), place.to_le_bytes()].as_flattened()))
+        Self(crc32c::crc32c(
+            [store.to_le_bytes(), place.to_le_bytes()].as_flattened(),
+        ))
     }
 
     pub(crate) fn checksum(self, bytes: &[u8]) -> u32 {
@@ -53,7 +58,10 @@ impl Seal {
 
     pub(crate) fn take<'a>(self, bytes: &mut Cursor<'a>) -> Result<Cursor<'a>> {
         let payload = bytes.block()?;
-        expect(self.passes(payload, u32::from_le_bytes(bytes.array()?)), "a checksum does not match")?;
+        expect(
+            self.passes(payload, u32::from_le_bytes(bytes.array()?)),
+            "a checksum does not match",
+        )?;
         Ok(Cursor(payload))
     }
 }

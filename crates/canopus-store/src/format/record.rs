@@ -44,7 +44,12 @@ pub struct FieldInfo {
 impl FieldInfo {
     /// Describes a field.
     pub fn new(name: &str, dtype: DType, whole: Region, attributes: &Attributes) -> Self {
-        Self { name: name.into(), dtype, whole, attributes: attributes.clone() }
+        Self {
+            name: name.into(),
+            dtype,
+            whole,
+            attributes: attributes.clone(),
+        }
     }
 }
 
@@ -75,7 +80,11 @@ pub(crate) struct Entry {
 
 impl Entry {
     pub(crate) fn coding(&self, info: &FieldInfo) -> Coding {
-        let mut coding = Coding::new(info.dtype, self.indexes.len().saturating_sub(1), &self.layers);
+        let mut coding = Coding::new(
+            info.dtype,
+            self.indexes.len().saturating_sub(1),
+            &self.layers,
+        );
         (coding.codec, coding.fills) = (self.codec, info.attributes.fills.clone());
         coding
     }
@@ -134,14 +143,23 @@ impl Record {
                 out.push(2);
                 put_field(&mut out, info);
             }
-            Self::Step { number, time, parts, entries } => {
+            Self::Step {
+                number,
+                time,
+                parts,
+                entries,
+            } => {
                 out.push(3);
                 out.put_varint(*number);
                 out.put_f64(*time);
                 put_parts(&mut out, parts);
                 out.put_list(entries, put_entry);
             }
-            Self::Mesh { info, parts, indexes } => {
+            Self::Mesh {
+                info,
+                parts,
+                indexes,
+            } => {
                 out.push(6);
                 out.extend(info.fingerprint.to_le_bytes());
                 out.extend(mesh_label(&info.extent));
@@ -179,8 +197,15 @@ impl Record {
                 entries: bytes.list(entry)?,
             },
             4 => Self::Restart(bytes.varint()?),
-            5 => Self::Move { part: bytes.varint()?, folder: bytes.up_to(usize::MAX)? },
-            6 => Self::Mesh { info: mesh(bytes)?, parts: parts(bytes)?, indexes: indexes(bytes)? },
+            5 => Self::Move {
+                part: bytes.varint()?,
+                folder: bytes.up_to(usize::MAX)?,
+            },
+            6 => Self::Mesh {
+                info: mesh(bytes)?,
+                parts: parts(bytes)?,
+                indexes: indexes(bytes)?,
+            },
             other => {
                 return Err(malformed(&format!(
                     "a record of kind {other}, which this release does not know"
@@ -204,18 +229,34 @@ fn optional(bytes: &mut Cursor) -> Result<Option<u64>> {
 }
 
 fn put_code<T: PartialEq>(out: &mut Vec<u8>, known: &[T], value: &T) {
-    out.push(known.iter().position(|each| each == value).expect("every variant has a code") as u8);
+    out.push(
+        known
+            .iter()
+            .position(|each| each == value)
+            .expect("every variant has a code") as u8,
+    );
 }
 
 fn coded<T: Copy>(bytes: &mut Cursor, known: &[T], what: &str) -> Result<T> {
-    known.get(usize::from(bytes.byte()?)).copied().ok_or_else(|| malformed(&format!("an unknown {what}")))
+    known
+        .get(usize::from(bytes.byte()?))
+        .copied()
+        .ok_or_else(|| malformed(&format!("an unknown {what}")))
 }
 
 fn put_numbers(out: &mut Vec<u8>, numbers: &[f64]) {
     out.put_list(numbers, |out, &number| out.put_f64(number));
 }
 
-fn put_field(out: &mut Vec<u8>, FieldInfo { name, dtype, whole, attributes }: &FieldInfo) {
+fn put_field(
+    out: &mut Vec<u8>,
+    FieldInfo {
+        name,
+        dtype,
+        whole,
+        attributes,
+    }: &FieldInfo,
+) {
     out.put_block(name.as_bytes());
     put_code(out, &DTYPES, dtype);
     out.put_list(whole.shape(), |out, &length| out.put_varint(length as u64));
@@ -244,32 +285,58 @@ fn field(bytes: &mut Cursor) -> Result<FieldInfo> {
     attributes.origin = bytes.list(Cursor::f64)?;
     attributes.spacing = bytes.list(Cursor::f64)?;
     attributes.coordinates = bytes.list(|bytes| bytes.list(Cursor::f64))?;
-    attributes.notes = bytes.list(|bytes| Ok((bytes.text()?, bytes.text()?)))?.into_iter().collect();
-    expect(attributes.check(whole.shape()).is_ok(), "a field's attributes")?;
-    Ok(FieldInfo { name, dtype, whole, attributes })
+    attributes.notes = bytes
+        .list(|bytes| Ok((bytes.text()?, bytes.text()?)))?
+        .into_iter()
+        .collect();
+    expect(
+        attributes.check(whole.shape()).is_ok(),
+        "a field's attributes",
+    )?;
+    Ok(FieldInfo {
+        name,
+        dtype,
+        whole,
+        attributes,
+    })
 }
 
 fn mesh(bytes: &mut Cursor) -> Result<MeshInfo> {
-    let (fingerprint, extent) = (u128::from_le_bytes(bytes.array()?), mesh_tile(bytes.bytes(32)?)?);
-    Ok(MeshInfo { fingerprint, extent, counts: bytes.list(|bytes| Ok([bytes.varint()?, bytes.varint()?]))? })
+    let (fingerprint, extent) = (
+        u128::from_le_bytes(bytes.array()?),
+        mesh_tile(bytes.bytes(32)?)?,
+    );
+    Ok(MeshInfo {
+        fingerprint,
+        extent,
+        counts: bytes.list(|bytes| Ok([bytes.varint()?, bytes.varint()?]))?,
+    })
 }
 
 fn put_parts(out: &mut Vec<u8>, parts: &[NewPart]) {
     out.put_list(parts, |out, part| {
-        [part.id, part.folder as u64, part.length].into_iter().for_each(|n| out.put_varint(n))
+        [part.id, part.folder as u64, part.length]
+            .into_iter()
+            .for_each(|n| out.put_varint(n))
     });
 }
 
 fn parts(bytes: &mut Cursor) -> Result<Vec<NewPart>> {
     let parts = bytes.list(|bytes| {
-        Ok(NewPart { id: bytes.varint()?, folder: bytes.up_to(usize::MAX)?, length: bytes.varint()? })
+        Ok(NewPart {
+            id: bytes.varint()?,
+            folder: bytes.up_to(usize::MAX)?,
+            length: bytes.varint()?,
+        })
     })?;
     expect(parts.len() <= MAX_LEVELS + 1, "too many parts").map(|()| parts)
 }
 
 fn put_indexes(out: &mut Vec<u8>, indexes: &[Range<u64>]) {
     out.put_list(indexes, |out, index| {
-        [index.start, index.end - index.start].into_iter().for_each(|n| out.put_varint(n))
+        [index.start, index.end - index.start]
+            .into_iter()
+            .for_each(|n| out.put_varint(n))
     });
 }
 

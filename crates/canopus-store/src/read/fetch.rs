@@ -83,8 +83,9 @@ impl Source {
     pub(super) fn open(&mut self, level: usize) -> Result<usize> {
         let depth = self.top() - level;
         if !self.opened.contains_key(&depth) {
-            let opened =
-                self.read_index(depth).map_err(|error| error.within(format_args!("level {level}")))?;
+            let opened = self
+                .read_index(depth)
+                .map_err(|error| error.within(format_args!("level {level}")))?;
             self.opened.insert(depth, opened);
         }
         Ok(self.opened[&depth].index.tiles())
@@ -98,10 +99,22 @@ impl Source {
     /// The first `layers` segments of a tile at an open level.
     pub(super) fn segments(&self, level: usize, tile: usize, layers: usize) -> Result<Vec<Bytes>> {
         let depth = self.top() - level;
-        let lock = || self.kept.as_ref().map(|kept| kept.lock().unwrap_or_else(PoisonError::into_inner));
-        let mut segments = lock().and_then(|kept| kept.get(&(depth, tile)).cloned()).unwrap_or_default();
+        let lock = || {
+            self.kept
+                .as_ref()
+                .map(|kept| kept.lock().unwrap_or_else(PoisonError::into_inner))
+        };
+        let mut segments = lock()
+            .and_then(|kept| kept.get(&(depth, tile)).cloned())
+            .unwrap_or_default();
         let opened = &self.opened[&depth];
-        for segment in opened.index.segments(tile).iter().take(layers).skip(segments.len()) {
+        for segment in opened
+            .index
+            .segments(tile)
+            .iter()
+            .take(layers)
+            .skip(segments.len())
+        {
             let bytes = self
                 .read(opened, &segment.bytes)
                 .map_err(|error| error.within(format_args!("level {level}")))?;
@@ -121,7 +134,11 @@ impl Source {
     /// The bytes of the first `layers` segments of a tile at an open level.
     pub(super) fn size(&self, level: usize, tile: usize, layers: usize) -> u64 {
         let segments = self.opened[&(self.top() - level)].index.segments(tile);
-        segments.iter().take(layers).map(|segment| segment.bytes.end - segment.bytes.start).sum()
+        segments
+            .iter()
+            .take(layers)
+            .map(|segment| segment.bytes.end - segment.bytes.start)
+            .sum()
     }
 
     /// The values of a tile at `level`, which is open like those above it.
@@ -133,15 +150,21 @@ impl Source {
         level: usize,
         layers: usize,
     ) -> Result<Array> {
-        let segments =
-            (level..=self.top()).map(|at| self.segments(at, tile, layers)).collect::<Result<Vec<_>>>()?;
-        canopus_levels::decode(geometry, coding, level, layers, |at, layer| &*segments[at - level][layer])
+        let segments = (level..=self.top())
+            .map(|at| self.segments(at, tile, layers))
+            .collect::<Result<Vec<_>>>()?;
+        canopus_levels::decode(geometry, coding, level, layers, |at, layer| {
+            &*segments[at - level][layer]
+        })
     }
 
     fn read_index(&self, depth: usize) -> Result<Level> {
         let (part, place) = &self.places[depth];
         let (file, path) = self.find(*part)?;
-        let length = file.metadata().map_err(|cause| Error::io("read", &path, cause))?.len();
+        let length = file
+            .metadata()
+            .map_err(|cause| Error::io("read", &path, cause))?
+            .len();
         let mut level = Level {
             file,
             path,
@@ -149,10 +172,15 @@ impl Source {
             seal: Seal::new(self.catalog.head.store, *part),
             index: Index::default(),
         };
-        let parsed =
-            Index::parse(&self.read(&level, place)?, level.seal, depth == 0, self.layers, place.start);
-        level.index =
-            parsed.map_err(|error| error.within(format_args!("{} is damaged", level.path.display())))?;
+        let parsed = Index::parse(
+            &self.read(&level, place)?,
+            level.seal,
+            depth == 0,
+            self.layers,
+            place.start,
+        );
+        level.index = parsed
+            .map_err(|error| error.within(format_args!("{} is damaged", level.path.display())))?;
         Ok(level)
     }
 
@@ -197,7 +225,8 @@ impl Source {
             .file
             .read_exact_at(&mut bytes, range.start)
             .map_err(|cause| Error::io("read", &level.path, cause))?;
-        self.fetched.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+        self.fetched
+            .fetch_add(bytes.len() as u64, Ordering::Relaxed);
         Ok(bytes)
     }
 }

@@ -47,20 +47,30 @@ pub struct TierUse {
 impl Store {
     /// Opens the store in the folder `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let root =
-            std::path::absolute(&path).map_err(|cause| Error::io("open the store", path.as_ref(), cause))?;
-        Ok(Self { catalog: Arc::new(Catalog::read(&root, false)?), threads: None, pool: Arc::default() })
+        let root = std::path::absolute(&path)
+            .map_err(|cause| Error::io("open the store", path.as_ref(), cause))?;
+        Ok(Self {
+            catalog: Arc::new(Catalog::read(&root, false)?),
+            threads: None,
+            pool: Arc::default(),
+        })
     }
 
     /// Whether `path` is a folder that holds a store, sound or not.
     pub fn exists(path: impl AsRef<Path>) -> bool {
-        [HEAD, crate::format::CATALOGS[0]].iter().any(|name| path.as_ref().join(name).exists())
+        [HEAD, crate::format::CATALOGS[0]]
+            .iter()
+            .any(|name| path.as_ref().join(name).exists())
     }
 
     /// Decodes on `threads` threads. By default there is one for each core that this process may use.
     #[must_use]
     pub fn with_threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads.max(1)), pool: Arc::default(), ..self }
+        Self {
+            threads: Some(threads.max(1)),
+            pool: Arc::default(),
+            ..self
+        }
     }
 
     /// Takes in what a running writer has committed since.
@@ -75,7 +85,11 @@ impl Store {
 
     /// Each step's number and time, in order.
     pub fn steps(&self) -> Vec<(u64, f64)> {
-        self.catalog.steps.iter().map(|(&number, step)| (number, step.time)).collect()
+        self.catalog
+            .steps
+            .iter()
+            .map(|(&number, step)| (number, step.time))
+            .collect()
     }
 
     /// Each field's name and the steps that have it, in the order of the names.
@@ -83,7 +97,10 @@ impl Store {
         let mut fields = BTreeMap::<&str, Vec<u64>>::new();
         for (&number, step) in &self.catalog.steps {
             step.entries.iter().for_each(|entry| {
-                fields.entry(&self.catalog.fields[entry.field].name).or_default().push(number)
+                fields
+                    .entry(&self.catalog.fields[entry.field].name)
+                    .or_default()
+                    .push(number)
             });
         }
         fields.into_iter().collect()
@@ -91,18 +108,30 @@ impl Store {
 
     /// The field `name` at `step`, or at the last step that has it.
     pub fn field(&self, name: &str, step: Option<u64>) -> Result<StoredField> {
-        let mut steps = self.catalog.steps.range(step.unwrap_or(0)..=step.unwrap_or(u64::MAX)).rev();
+        let mut steps = self
+            .catalog
+            .steps
+            .range(step.unwrap_or(0)..=step.unwrap_or(u64::MAX))
+            .rev();
         let found = steps.find_map(|(&step, content)| {
-            let entry =
-                content.entries.iter().position(|entry| self.catalog.fields[entry.field].name == name)?;
-            Some(StoredField { store: self.clone(), step, entry })
+            let entry = content
+                .entries
+                .iter()
+                .position(|entry| self.catalog.fields[entry.field].name == name)?;
+            Some(StoredField {
+                store: self.clone(),
+                step,
+                entry,
+            })
         });
         found.ok_or_else(|| {
             let fields = self.fields();
             Error::usage(match (fields.iter().find(|field| field.0 == name), step) {
                 (Some((_, steps)), Some(step)) => {
                     let (count, first, last) = (steps.len(), steps[0], steps[steps.len() - 1]);
-                    format!("field \"{name}\" has no step {step}: it has {count} from {first} to {last}")
+                    format!(
+                        "field \"{name}\" has no step {step}: it has {count} from {first} to {last}"
+                    )
                 }
                 _ => format!(
                     "the store has no field \"{name}\": it has {:?}",
@@ -120,9 +149,14 @@ impl Store {
             .parts
             .values()
             .for_each(|part| bytes[part.folder] = bytes[part.folder].saturating_add(part.length));
-        let left = (0..bytes.len())
-            .filter(|&folder| bytes[folder] > 0 && catalog.tiers.iter().all(|tier| tier.0 != folder));
-        let all = catalog.tiers.iter().copied().chain(left.map(|folder| (folder, None)));
+        let left = (0..bytes.len()).filter(|&folder| {
+            bytes[folder] > 0 && catalog.tiers.iter().all(|tier| tier.0 != folder)
+        });
+        let all = catalog
+            .tiers
+            .iter()
+            .copied()
+            .chain(left.map(|folder| (folder, None)));
         all.map(|(folder, capacity)| TierUse {
             path: catalog.folders[folder].clone(),
             capacity,
@@ -133,15 +167,26 @@ impl Store {
 
     fn mesh_source(&self, number: usize, keeps: bool) -> Source {
         let mesh = &self.catalog.meshes[number];
-        Source::new(self.catalog.clone(), &mesh.parts, &mesh.indexes, mesh::MESH_SEGMENTS, keeps)
+        Source::new(
+            self.catalog.clone(),
+            &mesh.parts,
+            &mesh.indexes,
+            mesh::MESH_SEGMENTS,
+            keeps,
+        )
     }
 
     fn threads(&self) -> usize {
-        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+        self.threads
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
     /// Calls `work` with each of `items`, on the store's threads.
-    fn for_each<T: Send>(&self, items: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
+    fn for_each<T: Send>(
+        &self,
+        items: Vec<T>,
+        work: impl Fn(T) -> Result<()> + Sync,
+    ) -> Result<()> {
         use rayon::prelude::*;
         let work = |item| smart_core::guarded(|| work(item));
         if self.threads == Some(1) || items.len() < 2 {
@@ -151,7 +196,10 @@ impl Store {
             let threads = self.threads();
             let built = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
             built.map_err(|cause| {
-                Error::new(ErrorKind::Io, format!("cannot start {threads} threads: {cause}"))
+                Error::new(
+                    ErrorKind::Io,
+                    format!("cannot start {threads} threads: {cause}"),
+                )
             })
         });
         pool.as_ref()
@@ -176,7 +224,9 @@ impl StoredField {
 
     /// The mesh on whose vertices it lies, if any.
     pub fn mesh(&self) -> Option<&MeshInfo> {
-        self.entry().mesh.map(|mesh| &self.store.catalog.meshes[mesh as usize].info)
+        self.entry()
+            .mesh
+            .map(|mesh| &self.store.catalog.meshes[mesh as usize].info)
     }
 
     /// The step's number.
@@ -214,7 +264,11 @@ impl StoredField {
         // Fields follow one another in a step's parts, and each ends with its index.
         let earlier = &self.content().entries[..self.entry];
         let start = |depth: usize| {
-            earlier.iter().rev().find_map(|entry| entry.indexes.get(depth)).map_or(0, |index| index.end)
+            earlier
+                .iter()
+                .rev()
+                .find_map(|entry| entry.indexes.get(depth))
+                .map_or(0, |index| index.end)
         };
         self.entry()
             .indexes

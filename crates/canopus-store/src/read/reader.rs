@@ -42,7 +42,10 @@ pub struct Reader {
 
 impl Reader {
     pub(super) fn new(field: StoredField, keeps: bool) -> Self {
-        let mesh = field.entry().mesh.map(|mesh| field.store.mesh_source(mesh as usize, keeps));
+        let mesh = field
+            .entry()
+            .mesh
+            .map(|mesh| field.store.mesh_source(mesh as usize, keeps));
         Self {
             source: field.source(keeps),
             mesh,
@@ -112,19 +115,35 @@ impl Reader {
         layers: usize,
         mut numbers: Vec<usize>,
     ) -> Result<Restored> {
-        let (tiles, coding) = (self.tiles.as_deref().unwrap_or_default(), self.field.coding());
-        numbers.retain(|&tile| level_region(&tiles[tile], level).intersection(&wanted).is_some());
+        let (tiles, coding) = (
+            self.tiles.as_deref().unwrap_or_default(),
+            self.field.coding(),
+        );
+        numbers.retain(|&tile| {
+            level_region(&tiles[tile], level)
+                .intersection(&wanted)
+                .is_some()
+        });
         let values = Mutex::new(Array::zeros(coding.dtype, wanted)?);
         self.field.store.for_each(numbers, |tile| {
-            let decoded = self.source.decode(tile, &Geometry::Grid(tiles[tile]), &coding, level, layers)?;
-            values.lock().unwrap_or_else(PoisonError::into_inner).paste(&decoded);
+            let decoded =
+                self.source
+                    .decode(tile, &Geometry::Grid(tiles[tile]), &coding, level, layers)?;
+            values
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .paste(&decoded);
             Ok(())
         })?;
-        Ok(self.restored(values.into_inner().unwrap_or_else(PoisonError::into_inner), layers))
+        Ok(self.restored(
+            values.into_inner().unwrap_or_else(PoisonError::into_inner),
+            layers,
+        ))
     }
 
     fn take_fetched(&mut self) -> u64 {
-        let fetched = self.source.take_fetched() + self.mesh.as_ref().map_or(0, Source::take_fetched);
+        let fetched =
+            self.source.take_fetched() + self.mesh.as_ref().map_or(0, Source::take_fetched);
         fetched + std::mem::take(&mut self.uncounted)
     }
 
@@ -144,7 +163,10 @@ impl StoredField {
     /// The indices, at its level, of the values that `selection` returns. On a mesh, those of the whole level.
     pub fn selected(&self, selection: &Selection) -> Result<Region> {
         let (level, levels) = (selection.level, self.levels());
-        require!(level <= levels, "there is no level {level}: the coarsest is {levels}");
+        require!(
+            level <= levels,
+            "there is no level {level}: the coarsest is {levels}"
+        );
         selection.layers(self.bounds())?;
         selection.check_kind(self.mesh().is_some())?;
         match self.mesh() {
@@ -158,17 +180,24 @@ impl StoredField {
         let (mut reader, level) = (Reader::new(self.clone(), false), selection.level);
         let (wanted, layers) = reader.prepare(selection)?;
         let meets = |(tile, region): (usize, &Region)| {
-            level_region(region, level).intersection(&wanted).map(|_| tile)
+            level_region(region, level)
+                .intersection(&wanted)
+                .map(|_| tile)
         };
         let tiles = match &mut reader.mesh {
             Some(mesh) => super::mesh::wanted_tiles(&reader.source, mesh, selection)?,
-            None => reader.tiles.iter().flatten().enumerate().filter_map(meets).collect(),
+            None => reader
+                .tiles
+                .iter()
+                .flatten()
+                .enumerate()
+                .filter_map(meets)
+                .collect(),
         };
         let size = |(tile, at): (usize, usize)| {
-            let of_mesh = reader
-                .mesh
-                .as_ref()
-                .map_or(0, |mesh| mesh.size(at, tile, super::mesh::last_segment(selection, at) + 1));
+            let of_mesh = reader.mesh.as_ref().map_or(0, |mesh| {
+                mesh.size(at, tile, super::mesh::last_segment(selection, at) + 1)
+            });
             reader.source.size(at, tile, layers) + of_mesh
         };
         let segments: u64 = tiles
@@ -192,7 +221,10 @@ impl StoredField {
         let mut reader = Reader::new(self.clone(), false);
         let named = |error: smart_core::Error| error.within(self.name_in_errors());
         let (wanted, layers) = reader.prepare(selection).map_err(named)?;
-        let cell = block_shape(self.info().whole.shape(), BLOCK_VALUES.saturating_mul(self.store.threads()));
+        let cell = block_shape(
+            self.info().whole.shape(),
+            BLOCK_VALUES.saturating_mul(self.store.threads()),
+        );
         let mut members = HashMap::<Region, Vec<usize>>::new();
         for (number, tile) in reader.tiles.iter().flatten().enumerate() {
             let cells = tile.cells(&cell);
@@ -212,7 +244,11 @@ impl StoredField {
             .collect();
         blocks.extend(blocks.is_empty().then_some((wanted, None)));
         blocks.into_iter().try_for_each(|(part, tiles)| {
-            each(reader.assemble(part, selection.level, layers, tiles.unwrap_or_default()).map_err(named)?)
+            each(
+                reader
+                    .assemble(part, selection.level, layers, tiles.unwrap_or_default())
+                    .map_err(named)?,
+            )
         })
     }
 }
@@ -221,10 +257,18 @@ impl StoredField {
 fn block_shape(shape: &[usize], values: usize) -> Vec<usize> {
     let mut cell = tile_shape(shape);
     for axis in (0..shape.len()).rev() {
-        let held: usize = cell.iter().zip(shape).map(|(&a, &b)| a.min(b).max(1)).product();
+        let held: usize = cell
+            .iter()
+            .zip(shape)
+            .map(|(&a, &b)| a.min(b).max(1))
+            .product();
         let times = (values / held).max(1);
         // A whole row of tiles is worth a somewhat larger block.
-        cell[axis] *= if shape[axis].div_ceil(cell[axis]) <= 2 * times { 2 * times } else { times };
+        cell[axis] *= if shape[axis].div_ceil(cell[axis]) <= 2 * times {
+            2 * times
+        } else {
+            times
+        };
         if cell[axis] < shape[axis] {
             break;
         }

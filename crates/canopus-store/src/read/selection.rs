@@ -67,7 +67,8 @@ impl Selection {
             "the field is on a grid, so its region is ranges of indices"
         );
         require!(
-            self.area.is_none_or(|area| (0..2).all(|axis| area.low[axis] <= area.high[axis])),
+            self.area
+                .is_none_or(|area| (0..2).all(|axis| area.low[axis] <= area.high[axis])),
             "a region's ranges must go from low to high"
         );
         Ok(())
@@ -75,19 +76,30 @@ impl Selection {
 
     /// How many of the layers with these `bounds` are needed.
     pub(super) fn layers(&self, bounds: &[f64]) -> Result<usize> {
-        let Some(tolerance) = self.tolerance else { return Ok(bounds.len()) };
+        let Some(tolerance) = self.tolerance else {
+            return Ok(bounds.len());
+        };
         let finest = bounds[bounds.len() - 1];
-        require!(tolerance >= 0.0, "a tolerance is a number from 0 up, not {tolerance}");
+        require!(
+            tolerance >= 0.0,
+            "a tolerance is a number from 0 up, not {tolerance}"
+        );
         require!(
             tolerance >= finest,
             "the tolerance {tolerance} is finer than the store holds, which is {finest}"
         );
-        Ok(bounds.iter().take_while(|&&bound| bound > tolerance).count() + 1)
+        Ok(bounds
+            .iter()
+            .take_while(|&&bound| bound > tolerance)
+            .count()
+            + 1)
     }
 
     /// The selected part of `whole`, at full resolution.
     pub(super) fn within(&self, whole: &Region) -> Result<Region> {
-        let Some(ranges) = &self.region else { return Ok(*whole) };
+        let Some(ranges) = &self.region else {
+            return Ok(*whole);
+        };
         let shape = whole.shape();
         require!(
             ranges.len() == shape.len(),

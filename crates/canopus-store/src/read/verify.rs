@@ -34,11 +34,16 @@ pub struct Verified {
 impl Store {
     /// Checks every checksum, and calls `progress` after each step. What is not reported still reads.
     pub fn verify(&self, mut progress: impl FnMut()) -> Result<Verified> {
-        let store = Self { catalog: Catalog::read(&self.catalog.root, true)?.into(), ..self.clone() };
+        let store = Self {
+            catalog: Catalog::read(&self.catalog.root, true)?.into(),
+            ..self.clone()
+        };
         let mut verified = Verified::default();
         for name in &store.catalog.damaged {
-            let message =
-                format!("{} is damaged, and its other copy is sound", store.path().join(name).display());
+            let message = format!(
+                "{} is damaged, and its other copy is sound",
+                store.path().join(name).display()
+            );
             verified.damage.push(Damage {
                 field: None,
                 step: None,
@@ -47,19 +52,40 @@ impl Store {
             });
         }
         let meshes: Vec<_> = (0..store.catalog.meshes.len())
-            .map(|mesh| store.check(store.mesh_source(mesh, false), MESH_SEGMENTS, &mut verified.bytes))
+            .map(|mesh| {
+                store.check(
+                    store.mesh_source(mesh, false),
+                    MESH_SEGMENTS,
+                    &mut verified.bytes,
+                )
+            })
             .collect();
         for (&step, content) in &store.catalog.steps {
             for entry in 0..content.entries.len() {
-                let field = StoredField { store: store.clone(), step, entry };
-                let of_mesh = field.entry().mesh.iter().flat_map(|&mesh| meshes[mesh as usize].clone());
+                let field = StoredField {
+                    store: store.clone(),
+                    step,
+                    entry,
+                };
+                let of_mesh = field
+                    .entry()
+                    .mesh
+                    .iter()
+                    .flat_map(|&mesh| meshes[mesh as usize].clone());
                 let of_mesh = of_mesh.map(|(level, error)| (level, error.within("its mesh")));
                 for (level, error) in store
-                    .check(field.source(false), field.bounds().len(), &mut verified.bytes)
+                    .check(
+                        field.source(false),
+                        field.bounds().len(),
+                        &mut verified.bytes,
+                    )
                     .into_iter()
                     .chain(of_mesh)
                 {
-                    let (name, error) = (field.info().name.clone(), error.within(field.name_in_errors()));
+                    let (name, error) = (
+                        field.info().name.clone(),
+                        error.within(field.name_in_errors()),
+                    );
                     verified.damage.push(Damage {
                         field: Some(name),
                         step: Some(step),
@@ -79,7 +105,9 @@ impl Store {
         let check = |level| {
             let tiles = source.open(level);
             let all = tiles.and_then(|tiles| {
-                self.for_each((0..tiles).collect(), |tile| source.segments(level, tile, layers).map(drop))
+                self.for_each((0..tiles).collect(), |tile| {
+                    source.segments(level, tile, layers).map(drop)
+                })
             });
             *bytes += source.take_fetched();
             all.err().map(|error| (level, error))

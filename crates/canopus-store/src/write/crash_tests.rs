@@ -27,7 +27,12 @@ enum Fault {
     PowerLossKeepingNames,
 }
 
-const FAULTS: [Fault; 4] = [Fault::Failure, Fault::Kill, Fault::PowerLoss, Fault::PowerLossKeepingNames];
+const FAULTS: [Fault; 4] = [
+    Fault::Failure,
+    Fault::Kill,
+    Fault::PowerLoss,
+    Fault::PowerLossKeepingNames,
+];
 
 /// Makes changes for real, and keeps track of which are durable. A file is its number; a folder has none.
 #[derive(Default)]
@@ -43,41 +48,66 @@ impl Model {
         self.changes += 1;
         if self.changes == at || (self.changes > at && fault != Fault::Failure) {
             if let (Change::Write { offset, bytes }, true) = (change, self.changes == at) {
-                Change::Write { offset, bytes: &bytes[..bytes.len() / 2] }.make(path)?;
+                Change::Write {
+                    offset,
+                    bytes: &bytes[..bytes.len() / 2],
+                }
+                .make(path)?;
             }
             return Err(ErrorKind::StorageFull.into());
         }
         match change {
             Change::Sync if path.is_dir() => {
-                self.durable_names.retain(|name, _| name.parent() != Some(path));
                 self.durable_names
-                    .extend(self.names.clone().into_iter().filter(|(name, _)| name.parent() == Some(path)));
+                    .retain(|name, _| name.parent() != Some(path));
+                self.durable_names.extend(
+                    self.names
+                        .clone()
+                        .into_iter()
+                        .filter(|(name, _)| name.parent() == Some(path)),
+                );
             }
-            Change::Sync => _ = self.durable_contents.insert(self.names[path].unwrap(), fs::read(path)?),
+            Change::Sync => {
+                _ = self
+                    .durable_contents
+                    .insert(self.names[path].unwrap(), fs::read(path)?)
+            }
             _ => change.make(path)?,
         }
         match change {
-            Change::Create | Change::CopyFrom(_) => _ = self.names.insert(path.into(), Some(self.changes)),
+            Change::Create | Change::CopyFrom(_) => {
+                _ = self.names.insert(path.into(), Some(self.changes))
+            }
             Change::MakeFolder => _ = self.names.insert(path.into(), None),
             Change::RenameFrom(source) => {
                 let file = self.names.remove(source).unwrap();
                 self.names.insert(path.into(), file);
             }
-            Change::Remove | Change::RemoveFolderIfEmpty if !path.exists() => _ = self.names.remove(path),
+            Change::Remove | Change::RemoveFolderIfEmpty if !path.exists() => {
+                _ = self.names.remove(path)
+            }
             _ => {}
         }
         Ok(())
     }
 
     fn lose_power(&self, top: &Path, keeps_names: bool) {
-        fs::remove_dir_all(top).and_then(|()| fs::create_dir(top)).unwrap();
-        for (path, file) in if keeps_names { &self.names } else { &self.durable_names } {
+        fs::remove_dir_all(top)
+            .and_then(|()| fs::create_dir(top))
+            .unwrap();
+        for (path, file) in if keeps_names {
+            &self.names
+        } else {
+            &self.durable_names
+        } {
             match file {
                 _ if !path.parent().unwrap().is_dir() => {}
                 None => fs::create_dir(path).unwrap(),
-                Some(file) => {
-                    fs::write(path, self.durable_contents.get(file).cloned().unwrap_or_default()).unwrap()
-                }
+                Some(file) => fs::write(
+                    path,
+                    self.durable_contents.get(file).cloned().unwrap_or_default(),
+                )
+                .unwrap(),
             }
         }
     }
@@ -87,11 +117,16 @@ impl Model {
 fn with_every_fault<T>(scenario: impl Fn(&Path, Disk) -> T, check: impl Fn(&Path, T)) {
     for fault in FAULTS {
         for at in 1.. {
-            let (top, model) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Model::default())));
+            let (top, model) = (
+                tempfile::tempdir().unwrap(),
+                Arc::new(Mutex::new(Model::default())),
+            );
             let shared = model.clone();
             let outcome = scenario(
                 top.path(),
-                Disk(Arc::new(move |path, change| shared.lock().unwrap().make(path, change, fault, at))),
+                Disk(Arc::new(move |path, change| {
+                    shared.lock().unwrap().make(path, change, fault, at)
+                })),
             );
             let model = model.lock().unwrap();
             if fault != Fault::Kill {
@@ -100,7 +135,10 @@ fn with_every_fault<T>(scenario: impl Fn(&Path, Disk) -> T, check: impl Fn(&Path
             println!("{fault:?} at change {at}");
             check(top.path(), outcome);
             if model.changes < at {
-                assert!(at > 50, "the scenario makes too few changes to mean anything");
+                assert!(
+                    at > 50,
+                    "the scenario makes too few changes to mean anything"
+                );
                 break;
             }
         }
@@ -109,11 +147,19 @@ fn with_every_fault<T>(scenario: impl Fn(&Path, Disk) -> T, check: impl Fn(&Path
 
 /// A disk that skips syncs, which only cost time where nothing crashes.
 fn quick_disk() -> Disk {
-    Disk(Arc::new(|path, change| if matches!(change, Change::Sync) { Ok(()) } else { change.make(path) }))
+    Disk(Arc::new(|path, change| {
+        if matches!(change, Change::Sync) {
+            Ok(())
+        } else {
+            change.make(path)
+        }
+    }))
 }
 
 fn values(seed: u64) -> Array {
-    let values: Vec<i32> = (0..144).map(|at| (at * at + seed as i32 * 31) % 97).collect();
+    let values: Vec<i32> = (0..144)
+        .map(|at| (at * at + seed as i32 * 31) % 97)
+        .collect();
     Array::from_values(&values, Region::whole(&[12, 12]).unwrap()).unwrap()
 }
 
@@ -122,7 +168,10 @@ fn write_step(writer: &mut Writer, comm: &dyn Communicator, number: u64, seed: u
     let (whole, coding) = (values(seed), Coding::new(DType::I32, 1, &[0.0]));
     writer.begin_step(number, seed as f64)?;
     writer.write_field(
-        (FieldInfo::new("a", DType::I32, whole.region(), &Attributes::default()), None),
+        (
+            FieldInfo::new("a", DType::I32, whole.region(), &Attributes::default()),
+            None,
+        ),
         &coding,
         None,
         2,
@@ -131,7 +180,9 @@ fn write_step(writer: &mut Writer, comm: &dyn Communicator, number: u64, seed: u
             let region = Region::new(&[6 * round, width * comm.rank()], &[6, width])?;
             let mut tile = Array::zeros(DType::I32, region)?;
             tile.paste(&whole);
-            Ok(vec![Decimated::new(&tile, &Geometry::Grid(region), &coding)?.encode(region)?])
+            Ok(vec![
+                Decimated::new(&tile, &Geometry::Grid(region), &coding)?.encode(region)?,
+            ])
         },
     )?;
     writer.commit()
@@ -144,10 +195,19 @@ fn sound_steps(top: &Path) -> Vec<(u64, u64)> {
     }
     let store = Store::open(top.join("s")).unwrap().with_threads(1);
     assert_eq!(store.verify(|| ()).unwrap().damage, []);
-    let steps: Vec<_> = store.steps().into_iter().map(|(number, seed)| (number, seed as u64)).collect();
+    let steps: Vec<_> = store
+        .steps()
+        .into_iter()
+        .map(|(number, seed)| (number, seed as u64))
+        .collect();
     for &(number, seed) in &steps {
         assert_eq!(
-            store.field("a", Some(number)).unwrap().read(&Selection::new()).unwrap().values,
+            store
+                .field("a", Some(number))
+                .unwrap()
+                .read(&Selection::new())
+                .unwrap()
+                .values,
             values(seed)
         );
     }
@@ -155,13 +215,22 @@ fn sound_steps(top: &Path) -> Vec<(u64, u64)> {
 }
 
 fn tiers(top: &Path) -> [Tier; 2] {
-    [Tier::new(top.join("fast"), Some(450)), Tier::new(top.join("slow"), None)]
+    [
+        Tier::new(top.join("fast"), Some(450)),
+        Tier::new(top.join("slow"), None),
+    ]
 }
 
 /// A later writer can go on, and clears up what the crash left.
 fn assert_writing_goes_on(top: &Path, mut steps: Vec<(u64, u64)>) {
-    let mut writer =
-        Writer::open_on(quick_disk(), &OneProcess, &top.join("s"), Existing::Append, &[]).unwrap();
+    let mut writer = Writer::open_on(
+        quick_disk(),
+        &OneProcess,
+        &top.join("s"),
+        Existing::Append,
+        &[],
+    )
+    .unwrap();
     write_step(&mut writer, &OneProcess, 99, 99).unwrap();
     steps.push((99, 99));
     assert_eq!(sound_steps(top), steps);
@@ -174,9 +243,13 @@ fn assert_writing_goes_on(top: &Path, mut steps: Vec<(u64, u64)>) {
 #[test]
 fn committed_steps_survive_any_fault_in_writing() {
     let scenario = |top: &Path, disk| {
-        let Ok(mut writer) =
-            Writer::open_on(disk, &OneProcess, &top.join("s"), Existing::Refuse, &tiers(top))
-        else {
+        let Ok(mut writer) = Writer::open_on(
+            disk,
+            &OneProcess,
+            &top.join("s"),
+            Existing::Refuse,
+            &tiers(top),
+        ) else {
             return Vec::new();
         };
         let mut promised: Vec<_> = (0..3)
@@ -184,7 +257,11 @@ fn committed_steps_survive_any_fault_in_writing() {
             .map(|step| (step, step))
             .collect();
         promised.retain(|&(step, _)| step < 2);
-        if writer.restart(2).and_then(|()| write_step(&mut writer, &OneProcess, 2, 7)).is_ok() {
+        if writer
+            .restart(2)
+            .and_then(|()| write_step(&mut writer, &OneProcess, 2, 7))
+            .is_ok()
+        {
             promised.push((2, 7));
         }
         promised
@@ -201,10 +278,20 @@ fn committed_steps_survive_any_fault_in_writing() {
 
 #[test]
 fn all_steps_survive_any_fault_in_migration() {
-    let targets = |top: &Path| [Tier::new(top.join("new"), Some(200)), Tier::new(top.join("fast"), None)];
+    let targets = |top: &Path| {
+        [
+            Tier::new(top.join("new"), Some(200)),
+            Tier::new(top.join("fast"), None),
+        ]
+    };
     let scenario = |top: &Path, disk: Disk| -> Result<u64> {
-        let mut writer =
-            Writer::open_on(disk.clone(), &OneProcess, &top.join("s"), Existing::Refuse, &tiers(top))?;
+        let mut writer = Writer::open_on(
+            disk.clone(),
+            &OneProcess,
+            &top.join("s"),
+            Existing::Refuse,
+            &tiers(top),
+        )?;
         (0..3).try_for_each(|step| write_step(&mut writer, &OneProcess, step, step))?;
         drop(writer);
         Ok(migrate_on(disk, &top.join("s"), &targets(top), |_, _| ()).unwrap_or(0))
@@ -229,7 +316,8 @@ fn a_full_disk_on_one_rank_fails_the_step_on_all() {
             Change::Write { .. } if *shared.lock().unwrap() => Err(ErrorKind::StorageFull.into()),
             _ => change.make(path),
         }));
-        let mut writer = Writer::open_on(disk, comm, &top.path().join("s"), Existing::Refuse, &[]).unwrap();
+        let mut writer =
+            Writer::open_on(disk, comm, &top.path().join("s"), Existing::Refuse, &[]).unwrap();
         let mut write = |step, full| {
             *is_full.lock().unwrap() = full && comm.rank() == 1;
             write_step(&mut writer, comm, step, step).err()
@@ -237,7 +325,12 @@ fn a_full_disk_on_one_rank_fails_the_step_on_all() {
         [write(0, false), write(1, true), write(2, false)]
     });
     assert_eq!(errors[0], errors[1]);
-    assert_eq!(errors[0].clone().map(|error| error.and_then(|error| error.rank())), [None, Some(1), None]);
+    assert_eq!(
+        errors[0]
+            .clone()
+            .map(|error| error.and_then(|error| error.rank())),
+        [None, Some(1), None]
+    );
     assert_eq!(sound_steps(top.path()), [(0, 0), (2, 2)]);
 }
 
@@ -250,13 +343,20 @@ fn a_tier_that_one_rank_does_not_see_is_refused() {
             Some(hidden) if path.starts_with(hidden) => Err(ErrorKind::NotFound.into()),
             _ => change.make(path),
         }));
-        Writer::open_on(disk, comm, &top.path().join("s"), Existing::Refuse, &tiers(top.path()))
-            .err()
-            .unwrap()
+        Writer::open_on(
+            disk,
+            comm,
+            &top.path().join("s"),
+            Existing::Refuse,
+            &tiers(top.path()),
+        )
+        .err()
+        .unwrap()
     });
     assert!(
         errors
             .iter()
-            .all(|error| error.rank() == Some(2) && error.to_string().contains("fast is not the one"))
+            .all(|error| error.rank() == Some(2)
+                && error.to_string().contains("fast is not the one"))
     );
 }

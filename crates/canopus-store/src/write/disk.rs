@@ -29,24 +29,33 @@ pub(crate) enum Change<'a> {
 impl Change<'_> {
     pub(crate) fn make(self, path: &Path) -> io::Result<()> {
         let ignoring = |kinds: &[ErrorKind], outcome: io::Result<()>| {
-            outcome.or_else(|error| if kinds.contains(&error.kind()) { Ok(()) } else { Err(error) })
+            outcome.or_else(|error| {
+                if kinds.contains(&error.kind()) {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })
         };
         match self {
             Self::Create => File::create(path).map(drop),
-            Self::Write { offset, bytes } => {
-                OpenOptions::new().write(true).open(path)?.write_all_at(bytes, offset)
-            }
+            Self::Write { offset, bytes } => OpenOptions::new()
+                .write(true)
+                .open(path)?
+                .write_all_at(bytes, offset),
             Self::CopyFrom(source) => fs::copy(source, path).map(drop),
             // Some network file systems cannot sync a folder, and make its changes durable by themselves.
-            Self::Sync => {
-                ignoring(&[ErrorKind::InvalidInput, ErrorKind::Unsupported], File::open(path)?.sync_all())
-            }
+            Self::Sync => ignoring(
+                &[ErrorKind::InvalidInput, ErrorKind::Unsupported],
+                File::open(path)?.sync_all(),
+            ),
             Self::RenameFrom(source) => fs::rename(source, path),
             Self::Remove => ignoring(&[ErrorKind::NotFound], fs::remove_file(path)),
             Self::MakeFolder => ignoring(&[ErrorKind::AlreadyExists], fs::create_dir(path)),
-            Self::RemoveFolderIfEmpty => {
-                ignoring(&[ErrorKind::NotFound, ErrorKind::DirectoryNotEmpty], fs::remove_dir(path))
-            }
+            Self::RemoveFolderIfEmpty => ignoring(
+                &[ErrorKind::NotFound, ErrorKind::DirectoryNotEmpty],
+                fs::remove_dir(path),
+            ),
         }
     }
 
@@ -82,7 +91,9 @@ impl Disk {
 
     /// Makes `folder`, which is absolute, and its parents, so that they survive a power loss.
     pub(crate) fn make_folders(&self, folder: &Path) -> Result<()> {
-        let Some(parent) = folder.parent() else { return Ok(()) };
+        let Some(parent) = folder.parent() else {
+            return Ok(());
+        };
         if !parent.is_dir() {
             self.make_folders(parent)?;
         }
@@ -92,6 +103,7 @@ impl Disk {
         }
         // An earlier attempt may have made the folder and failed to sync. Its parent may also be one
         // that this user cannot open, which matters only if the folder is new.
-        self.change(parent, Change::Sync).or_else(|error| if is_new { Err(error) } else { Ok(()) })
+        self.change(parent, Change::Sync)
+            .or_else(|error| if is_new { Err(error) } else { Ok(()) })
     }
 }

@@ -26,8 +26,12 @@ pub(super) struct Ledger {
 }
 
 pub(super) fn absolute(path: &Path) -> Result<PathBuf> {
-    std::path::absolute(path)
-        .map_err(|cause| Error::usage(format!("\"{}\" is not a folder's name: {cause}", path.display())))
+    std::path::absolute(path).map_err(|cause| {
+        Error::usage(format!(
+            "\"{}\" is not a folder's name: {cause}",
+            path.display()
+        ))
+    })
 }
 
 pub(super) fn random_number() -> u64 {
@@ -36,7 +40,11 @@ pub(super) fn random_number() -> u64 {
 
 /// Whether two paths lead to one file or folder, if both lead somewhere.
 fn is_same(a: &Path, b: &Path) -> Option<bool> {
-    let identity = |path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
+    let identity = |path| {
+        fs::metadata(path)
+            .ok()
+            .map(|found| (found.dev(), found.ino()))
+    };
     Some(identity(a)? == identity(b)?)
 }
 
@@ -49,7 +57,11 @@ fn is_copy(catalog: &Catalog) -> bool {
 /// `tiers` with absolute paths, if they are few enough and differ. One that is among the `known`
 /// folders under another name takes that name.
 pub(super) fn checked_tiers(tiers: &[Tier], known: &[PathBuf]) -> Result<Vec<Tier>> {
-    require!(tiers.len() <= MAX_TIERS, "{} tiers are more than the limit of {MAX_TIERS}", tiers.len());
+    require!(
+        tiers.len() <= MAX_TIERS,
+        "{} tiers are more than the limit of {MAX_TIERS}",
+        tiers.len()
+    );
     let mut seen = BTreeSet::new();
     let check = |tier: &Tier| {
         let path = known
@@ -71,8 +83,14 @@ impl Ledger {
     pub(super) fn open(disk: Disk, root: &Path, existing: Existing) -> Result<Self> {
         disk.make_folders(root)?;
         let lock = lock(root)?;
-        let mut ledger = Self { disk, catalog: Catalog::empty(root, random_number()), lock };
-        let exists = [HEAD, CATALOGS[0], CATALOGS[1]].iter().any(|name| root.join(name).exists());
+        let mut ledger = Self {
+            disk,
+            catalog: Catalog::empty(root, random_number()),
+            lock,
+        };
+        let exists = [HEAD, CATALOGS[0], CATALOGS[1]]
+            .iter()
+            .any(|name| root.join(name).exists());
         if exists && existing != Existing::Overwrite {
             ledger.catalog = Catalog::read(root, false)?;
             let refused = existing == Existing::Refuse && !ledger.catalog.steps.is_empty();
@@ -82,7 +100,11 @@ impl Ledger {
                 root.display(),
                 ledger.catalog.home.display()
             );
-            require!(!refused, "the store {} exists: give --append or --overwrite", root.display());
+            require!(
+                !refused,
+                "the store {} exists: give --append or --overwrite",
+                root.display()
+            );
         } else {
             if exists {
                 ledger.remove_old()?;
@@ -107,7 +129,13 @@ impl Ledger {
                 self.disk.change(&root, Change::Sync)?;
             }
             if self.catalog.damaged.contains(&name) {
-                self.disk.change(&path, Change::Write { offset: 0, bytes: &sound })?;
+                self.disk.change(
+                    &path,
+                    Change::Write {
+                        offset: 0,
+                        bytes: &sound,
+                    },
+                )?;
                 self.disk.change(&path, Change::Sync)?;
             }
         }
@@ -118,15 +146,27 @@ impl Ledger {
     pub(super) fn commit(&mut self, records: Vec<Record>) -> Result<()> {
         let (head, mut bytes) = (self.catalog.head, Vec::new());
         for record in &records {
-            Seal::new(head.store, head.committed + bytes.len() as u64).put(&record.to_bytes(), &mut bytes);
+            Seal::new(head.store, head.committed + bytes.len() as u64)
+                .put(&record.to_bytes(), &mut bytes);
         }
         // Applying first refuses a record that would make the store unreadable.
-        records.into_iter().try_for_each(|record| self.catalog.apply(record))?;
+        records
+            .into_iter()
+            .try_for_each(|record| self.catalog.apply(record))?;
         for path in CATALOGS.map(|name| self.catalog.root.join(name)) {
-            self.disk.change(&path, Change::Write { offset: head.committed, bytes: &bytes })?;
+            self.disk.change(
+                &path,
+                Change::Write {
+                    offset: head.committed,
+                    bytes: &bytes,
+                },
+            )?;
             self.disk.change(&path, Change::Sync)?;
         }
-        self.replace_head(Head { committed: head.committed + bytes.len() as u64, ..head })
+        self.replace_head(Head {
+            committed: head.committed + bytes.len() as u64,
+            ..head
+        })
     }
 
     /// Makes `tiers` those that take data from now on. With none, the store's own folder does.
@@ -138,7 +178,8 @@ impl Ledger {
                 return Err(unmounted(&planned.folders[folder]));
             }
             self.disk.make_folders(&path)?;
-            let twin = (0..folder).find(|&other| is_same(&planned.folder(other), &path) == Some(true));
+            let twin =
+                (0..folder).find(|&other| is_same(&planned.folder(other), &path) == Some(true));
             require!(
                 twin.is_none(),
                 "the tier {} is given under two names",
@@ -156,7 +197,8 @@ impl Ledger {
         let (root, new) = (&self.catalog.root, self.catalog.root.join(NEW_HEAD));
         self.disk.write_new(&new, &head.to_bytes())?;
         self.disk.change(&new, Change::Sync)?;
-        self.disk.change(&root.join(HEAD), Change::RenameFrom(&new))?;
+        self.disk
+            .change(&root.join(HEAD), Change::RenameFrom(&new))?;
         self.disk.change(root, Change::Sync)?;
         self.catalog.head = head;
         Ok(())
@@ -190,8 +232,13 @@ impl Drop for Ledger {
 pub(super) fn sweep(disk: &Disk, catalog: &Catalog) -> Result<()> {
     for folder in 0..catalog.folders.len() {
         let path = catalog.folder(folder);
-        let Ok(listing) = fs::read_dir(&path) else { continue };
-        for name in listing.flatten().filter_map(|entry| entry.file_name().into_string().ok()) {
+        let Ok(listing) = fs::read_dir(&path) else {
+            continue;
+        };
+        for name in listing
+            .flatten()
+            .filter_map(|entry| entry.file_name().into_string().ok())
+        {
             // A second copy of a part is stray only if the first is there: a tier may have been renamed.
             let is_stray = |id| {
                 catalog.parts.get(&id).is_none_or(|part| {
@@ -213,7 +260,10 @@ pub(super) fn sweep(disk: &Disk, catalog: &Catalog) -> Result<()> {
 pub(crate) fn unmounted(tier: &Path) -> Error {
     Error::new(
         ErrorKind::Io,
-        format!("the store's data on the tier {} is not there: is it mounted?", tier.display()),
+        format!(
+            "the store's data on the tier {} is not there: is it mounted?",
+            tier.display()
+        ),
     )
 }
 

@@ -29,7 +29,11 @@ impl Writer {
             }
             let (mut parts, levels) = (Parts::default(), piece.counts.len() - 1);
             let tiles = |_| {
-                Ok(piece.tiles.iter().map(|tile| (mesh_label(&tile.extent), tile.segments.clone())).collect())
+                Ok(piece
+                    .tiles
+                    .iter()
+                    .map(|tile| (mesh_label(&tile.extent), tile.segments.clone()))
+                    .collect())
             };
             let indexes = self.write_tiles(&mut parts, levels, 1, tiles)?;
             self.sync(&parts)?;
@@ -42,12 +46,28 @@ impl Writer {
     }
 
     fn describe(&self, piece: &MeshTiles) -> Result<MeshInfo> {
-        let extent = piece.tiles.iter().fold(Extent::around([]), |extent, tile| extent.joined(tile.extent));
-        let (fingerprint, extent, counts) =
-            self.comm.all_reduce(Ok((piece.fingerprint, extent, piece.counts.clone())), |a, b| {
-                let counts = a.2.iter().zip(b.2).map(|(a, b)| [a[0] + b[0], a[1] + b[1]]).collect();
-                Ok((xxh3_128([a.0.to_le_bytes(), b.0.to_le_bytes()].as_flattened()), a.1.joined(b.1), counts))
-            })?;
-        Ok(MeshInfo { fingerprint, extent, counts })
+        let extent = piece.tiles.iter().fold(Extent::around([]), |extent, tile| {
+            extent.joined(tile.extent)
+        });
+        let (fingerprint, extent, counts) = self.comm.all_reduce(
+            Ok((piece.fingerprint, extent, piece.counts.clone())),
+            |a, b| {
+                let counts =
+                    a.2.iter()
+                        .zip(b.2)
+                        .map(|(a, b)| [a[0] + b[0], a[1] + b[1]])
+                        .collect();
+                Ok((
+                    xxh3_128([a.0.to_le_bytes(), b.0.to_le_bytes()].as_flattened()),
+                    a.1.joined(b.1),
+                    counts,
+                ))
+            },
+        )?;
+        Ok(MeshInfo {
+            fingerprint,
+            extent,
+            counts,
+        })
     }
 }

@@ -17,7 +17,11 @@ use crate::format::head::Head;
 ///
 /// If the data does not fit, nothing changes. The store stays readable throughout, and after a crash
 /// the same call finishes the work.
-pub fn migrate(path: impl AsRef<Path>, tiers: &[Tier], progress: impl FnMut(u64, u64)) -> Result<u64> {
+pub fn migrate(
+    path: impl AsRef<Path>,
+    tiers: &[Tier],
+    progress: impl FnMut(u64, u64),
+) -> Result<u64> {
     migrate_on(Disk::real(), path.as_ref(), tiers, progress)
 }
 
@@ -47,12 +51,20 @@ pub(super) fn migrate_on(
         }
     }
     // The slowest tier takes its share first, which frees the faster ones for theirs.
-    moves.sort_by_key(|each| (Reverse(planned.tiers.iter().position(|tier| tier.0 == each.to)), each.from));
+    moves.sort_by_key(|each| {
+        (
+            Reverse(planned.tiers.iter().position(|tier| tier.0 == each.to)),
+            each.from,
+        )
+    });
     ledger.use_tiers(tiers)?;
     let mut done = 0;
     for batch in moves.chunks(MOST_IN_A_COMMIT) {
         carry_out(&mut ledger, batch)?;
-        done += batch.iter().map(|each| placement.parts[&each.id].length).sum::<u64>();
+        done += batch
+            .iter()
+            .map(|each| placement.parts[&each.id].length)
+            .sum::<u64>();
         progress(done, bytes);
     }
     sweep(&ledger.disk, &ledger.catalog).map(|()| bytes)

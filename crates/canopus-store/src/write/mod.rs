@@ -95,9 +95,21 @@ impl Writer {
     ) -> Result<Self> {
         let (comm, mut root) = (comm.duplicate()?, None);
         let store = comm.from_root(|| {
-            Ok(root.insert(Root::open(disk.clone(), path, existing, tiers)?).ledger.catalog.head.store)
+            Ok(root
+                .insert(Root::open(disk.clone(), path, existing, tiers)?)
+                .ledger
+                .catalog
+                .head
+                .store)
         })?;
-        let mut writer = Self { comm, disk, root, store, steps: None, open: None };
+        let mut writer = Self {
+            comm,
+            disk,
+            root,
+            store,
+            steps: None,
+            open: None,
+        };
         if writer.comm.size() > 1 {
             writer.check_tiers_are_shared()?;
         }
@@ -126,9 +138,17 @@ impl Writer {
         self.abandon();
         self.on_root(Root::make_sure)?;
         if let Some((_, last)) = self.steps {
-            require!(number > last, "step {number} cannot follow step {last}, which the store has");
+            require!(
+                number > last,
+                "step {number} cannot follow step {last}, which the store has"
+            );
         }
-        self.open = Some(OpenStep { number, time, parts: Parts::default(), fields: Vec::new() });
+        self.open = Some(OpenStep {
+            number,
+            time,
+            parts: Parts::default(),
+            fields: Vec::new(),
+        });
         Ok(())
     }
 
@@ -158,14 +178,34 @@ impl Writer {
                 Ok(tiles(round)?
                     .into_iter()
                     .map(|tile| {
-                        (if mesh.is_some() { Vec::new() } else { grid_label(&tile.region) }, tile.segments)
+                        (
+                            if mesh.is_some() {
+                                Vec::new()
+                            } else {
+                                grid_label(&tile.region)
+                            },
+                            tile.segments,
+                        )
                     })
                     .collect())
             };
             let indexes = self.write_tiles(&mut step.parts, coding.levels, rounds, labelled)?;
-            let (codec, layers, range) =
-                (coding.codec, coding.layers.clone(), range.unwrap_or((f64::NAN, f64::NAN)));
-            step.fields.push((info, Entry { field: 0, mesh, codec, layers, range, indexes }));
+            let (codec, layers, range) = (
+                coding.codec,
+                coding.layers.clone(),
+                range.unwrap_or((f64::NAN, f64::NAN)),
+            );
+            step.fields.push((
+                info,
+                Entry {
+                    field: 0,
+                    mesh,
+                    codec,
+                    layers,
+                    range,
+                    indexes,
+                },
+            ));
             Ok(step.parts.lengths.iter().sum::<u64>() - before)
         });
         self.open = Some(step);
@@ -174,7 +214,12 @@ impl Writer {
 
     /// Makes the open step durable. Once this returns, it survives a kill or a power loss.
     pub fn commit(&mut self) -> Result<()> {
-        let OpenStep { number, time, parts, fields } = self.take_open()?;
+        let OpenStep {
+            number,
+            time,
+            parts,
+            fields,
+        } = self.take_open()?;
         let committed = self
             .sync(&parts)
             .and_then(|()| self.on_root(|root| root.commit(number, time, &parts.ids(), fields)));
@@ -216,9 +261,19 @@ impl Writer {
             let probe = |&(folder, _): &(usize, _)| {
                 let path = catalog.folder(folder).join(PROBE);
                 root.ledger.disk.write_new(&path, &token)?;
-                Ok((OsString::from(path), catalog.folders[folder].display().to_string()))
+                Ok((
+                    OsString::from(path),
+                    catalog.folders[folder].display().to_string(),
+                ))
             };
-            Ok((token, catalog.tiers.iter().map(probe).collect::<Result<Vec<_>>>()?))
+            Ok((
+                token,
+                catalog
+                    .tiers
+                    .iter()
+                    .map(probe)
+                    .collect::<Result<Vec<_>>>()?,
+            ))
         })?;
         let seen = self.comm.agree(probes.iter().try_for_each(|(path, tier)| {
             let is_seen = self.disk.change(Path::new(path), Change::Sync).is_ok() && std::fs::read(path).is_ok_and(|read| read == token);
@@ -226,7 +281,9 @@ impl Writer {
             Ok(())
         }));
         self.on_root(|root| {
-            probes.iter().try_for_each(|(path, _)| root.ledger.disk.change(Path::new(path), Change::Remove))
+            probes
+                .iter()
+                .try_for_each(|(path, _)| root.ledger.disk.change(Path::new(path), Change::Remove))
         })?;
         seen
     }

@@ -33,7 +33,10 @@ pub(super) struct Placement {
 impl Placement {
     pub(super) fn of(catalog: &Catalog) -> Self {
         let mut placement = Self::empty(catalog);
-        catalog.parts.iter().for_each(|(&id, &part)| placement.put(id, part));
+        catalog
+            .parts
+            .iter()
+            .for_each(|(&id, &part)| placement.put(id, part));
         placement
     }
 
@@ -62,20 +65,43 @@ impl Placement {
 
     /// Places part `id`, which is new or grows, at `length`. It goes where `expected` bytes fit, if they
     /// fit anywhere, so that it need not move as it grows.
-    pub(super) fn place(&mut self, id: u64, depth: usize, length: u64, expected: u64) -> Result<()> {
+    pub(super) fn place(
+        &mut self,
+        id: u64,
+        depth: usize,
+        length: u64,
+        expected: u64,
+    ) -> Result<()> {
         let before = self.take(id);
-        let highest =
-            before.and_then(|part| self.tiers.iter().position(|tier| tier.0 == part.folder)).unwrap_or(0);
-        let rooms = [expected.max(length), length].into_iter().skip(usize::from(before.is_some()));
+        let highest = before
+            .and_then(|part| self.tiers.iter().position(|tier| tier.0 == part.folder))
+            .unwrap_or(0);
+        let rooms = [expected.max(length), length]
+            .into_iter()
+            .skip(usize::from(before.is_some()));
         let folder = rooms
             .map(|room| (highest, room))
             .chain([(0, length)])
             .find_map(|(from, room)| self.find_room(from, depth, room));
         let folder = folder.ok_or_else(|| {
-            Error::new(ErrorKind::Io, format!("all tiers are full: none has room for {length} more bytes"))
+            Error::new(
+                ErrorKind::Io,
+                format!("all tiers are full: none has room for {length} more bytes"),
+            )
         })?;
-        self.moves.extend(before.filter(|part| part.folder != folder).map(|part| (id, part.folder)));
-        self.put(id, Part { folder, length, depth });
+        self.moves.extend(
+            before
+                .filter(|part| part.folder != folder)
+                .map(|part| (id, part.folder)),
+        );
+        self.put(
+            id,
+            Part {
+                folder,
+                length,
+                depth,
+            },
+        );
         Ok(())
     }
 
@@ -85,7 +111,13 @@ impl Placement {
             let (folder, capacity) = self.tiers[tier];
             let fits = |shelf: &Shelf, up_to: usize| {
                 capacity.is_none_or(|capacity| {
-                    shelf.bytes_by_depth.range(..=up_to).map(|held| held.1).sum::<u64>() + bytes <= capacity
+                    shelf
+                        .bytes_by_depth
+                        .range(..=up_to)
+                        .map(|held| held.1)
+                        .sum::<u64>()
+                        + bytes
+                        <= capacity
                 })
             };
             fits(&self.shelves[folder], depth).then_some(())?;
@@ -93,7 +125,13 @@ impl Placement {
                 let &(Reverse(finer), id) = self.shelves[folder].parts.first()?;
                 let lower = self.find_room(tier + 1, finer, self.parts[&id].length)?;
                 let part = self.take(id)?;
-                self.put(id, Part { folder: lower, ..part });
+                self.put(
+                    id,
+                    Part {
+                        folder: lower,
+                        ..part
+                    },
+                );
                 self.moves.push((id, folder));
             }
             Some(folder)
@@ -103,9 +141,15 @@ impl Placement {
     /// Carries out the moves that were planned.
     pub(super) fn settle(&mut self, ledger: &mut Ledger) -> Result<()> {
         let mut seen = BTreeSet::new();
-        let moves = std::mem::take(&mut self.moves).into_iter().filter(|&(id, _)| seen.insert(id));
+        let moves = std::mem::take(&mut self.moves)
+            .into_iter()
+            .filter(|&(id, _)| seen.insert(id));
         let moves = moves
-            .map(|(id, from)| Move { id, from, to: self.parts[&id].folder })
+            .map(|(id, from)| Move {
+                id,
+                from,
+                to: self.parts[&id].folder,
+            })
             .filter(|each| each.from != each.to);
         carry_out(ledger, &moves.collect::<Vec<_>>())
     }
@@ -129,19 +173,29 @@ pub(super) fn carry_out(ledger: &mut Ledger, moves: &[Move]) -> Result<()> {
             return Err(unmounted(&catalog.folders[batch[0].from]));
         }
         for &Move { id, from, to } in batch {
-            disk.change(&catalog.path(id, to), Change::CopyFrom(&catalog.path(id, from)))?;
+            disk.change(
+                &catalog.path(id, to),
+                Change::CopyFrom(&catalog.path(id, from)),
+            )?;
             disk.change(&catalog.path(id, to), Change::Sync)?;
         }
         disk.change(&catalog.folder(batch[0].to), Change::Sync)?;
         // A part of the step being written is in no record yet.
-        let committed = batch.iter().filter(|each| catalog.parts.contains_key(&each.id));
-        let records: Vec<_> = committed.map(|each| Record::Move { part: each.id, folder: each.to }).collect();
+        let committed = batch
+            .iter()
+            .filter(|each| catalog.parts.contains_key(&each.id));
+        let records: Vec<_> = committed
+            .map(|each| Record::Move {
+                part: each.id,
+                folder: each.to,
+            })
+            .collect();
         if !records.is_empty() {
             ledger.commit(records)?;
         }
-        batch
-            .iter()
-            .try_for_each(|each| disk.change(&ledger.catalog.path(each.id, each.from), Change::Remove))?;
+        batch.iter().try_for_each(|each| {
+            disk.change(&ledger.catalog.path(each.id, each.from), Change::Remove)
+        })?;
     }
     Ok(())
 }

@@ -28,12 +28,21 @@ pub(super) struct Root {
 }
 
 impl Root {
-    pub(super) fn open(disk: Disk, path: &Path, existing: Existing, tiers: &[Tier]) -> Result<Self> {
+    pub(super) fn open(
+        disk: Disk,
+        path: &Path,
+        existing: Existing,
+        tiers: &[Tier],
+    ) -> Result<Self> {
         // Wrong tiers are refused before an old store is removed.
         checked_tiers(tiers, &[])?;
         let mut ledger = Ledger::open(disk, &absolute(path)?, existing)?;
         let tiers = checked_tiers(tiers, &ledger.catalog.folders[1..])?;
-        ledger.use_tiers(if tiers.is_empty() { ledger.catalog.given_tiers() } else { tiers })?;
+        ledger.use_tiers(if tiers.is_empty() {
+            ledger.catalog.given_tiers()
+        } else {
+            tiers
+        })?;
         let mut root = Self {
             ledger,
             placement: Placement::default(),
@@ -48,8 +57,12 @@ impl Root {
     fn follow_catalog(&mut self) {
         let catalog = &self.ledger.catalog;
         (self.placement, self.next_part) = (Placement::of(catalog), catalog.next_part);
-        self.fields =
-            catalog.fields.iter().map(|info| Record::Field(info.clone()).to_bytes()).zip(0..).collect();
+        self.fields = catalog
+            .fields
+            .iter()
+            .map(|info| Record::Field(info.clone()).to_bytes())
+            .zip(0..)
+            .collect();
     }
 
     /// Drops all that is not committed. If that fails now, it is tried again before the next step.
@@ -77,7 +90,12 @@ impl Root {
     }
 
     /// Makes room for parts of `lengths`, by depth, of which `known` exist. They may grow to `expected`.
-    pub(super) fn grow(&mut self, known: &[u64], lengths: &[u64], expected: &[u64]) -> Result<Vec<Address>> {
+    pub(super) fn grow(
+        &mut self,
+        known: &[u64],
+        lengths: &[u64],
+        expected: &[u64],
+    ) -> Result<Vec<Address>> {
         let mut ids = known.to_vec();
         for (depth, (&length, &expected)) in lengths.iter().zip(expected).enumerate() {
             let is_new = depth == ids.len();
@@ -88,14 +106,22 @@ impl Root {
             self.placement.place(ids[depth], depth, length, expected)?;
             self.placement.settle(&mut self.ledger)?;
             if is_new {
-                self.ledger.disk.change(Path::new(&self.address(ids[depth]).1), Change::Create)?;
+                self.ledger
+                    .disk
+                    .change(Path::new(&self.address(ids[depth]).1), Change::Create)?;
             }
         }
         Ok(ids.into_iter().map(|id| self.address(id)).collect())
     }
 
     pub(super) fn address(&self, id: u64) -> Address {
-        (id, self.ledger.catalog.path(id, self.placement.parts[&id].folder).into())
+        (
+            id,
+            self.ledger
+                .catalog
+                .path(id, self.placement.parts[&id].folder)
+                .into(),
+        )
     }
 
     /// Commits a step whose parts the ranks have synced.
@@ -117,7 +143,12 @@ impl Root {
             }
             entries.push(Entry { field, ..entry });
         }
-        records.push(Record::Step { number, time, parts: self.durable(parts)?, entries });
+        records.push(Record::Step {
+            number,
+            time,
+            parts: self.durable(parts)?,
+            entries,
+        });
         self.ledger.commit(records)
     }
 
@@ -128,8 +159,14 @@ impl Root {
         parts: &[u64],
         indexes: Vec<Range<u64>>,
     ) -> Result<u64> {
-        let record = Record::Mesh { info, parts: self.durable(parts)?, indexes };
-        self.ledger.commit(vec![record]).map(|()| self.ledger.catalog.meshes.len() as u64 - 1)
+        let record = Record::Mesh {
+            info,
+            parts: self.durable(parts)?,
+            indexes,
+        };
+        self.ledger
+            .commit(vec![record])
+            .map(|()| self.ledger.catalog.meshes.len() as u64 - 1)
     }
 
     /// Makes the names of `parts` durable, and describes them for a record.
@@ -140,8 +177,14 @@ impl Root {
             length: self.placement.parts[&id].length,
         };
         let parts: Vec<_> = parts.iter().map(describe).collect();
-        for folder in parts.iter().map(|part| part.folder).collect::<BTreeSet<_>>() {
-            self.ledger.disk.change(&self.ledger.catalog.folder(folder), Change::Sync)?;
+        for folder in parts
+            .iter()
+            .map(|part| part.folder)
+            .collect::<BTreeSet<_>>()
+        {
+            self.ledger
+                .disk
+                .change(&self.ledger.catalog.folder(folder), Change::Sync)?;
         }
         Ok(parts)
     }

@@ -41,7 +41,13 @@ impl Writer {
         let mut indexes = vec![IndexWriter::default(); levels + 1];
         let mut chunks = vec![Vec::new(); levels + 1];
         for round in 0..rounds.max(1) {
-            let tiles = guarded(|| if round < rounds { tiles(round) } else { Ok(Vec::new()) });
+            let tiles = guarded(|| {
+                if round < rounds {
+                    tiles(round)
+                } else {
+                    Ok(Vec::new())
+                }
+            });
             for (depth, chunk) in chunks.iter_mut().enumerate() {
                 chunk.clear();
                 tiles
@@ -64,7 +70,10 @@ impl Writer {
                         segments,
                         Seal::new(self.store, parts.addresses[depth].0),
                     );
-                    offset += segments.iter().map(|segment| segment.len() as u64).sum::<u64>();
+                    offset += segments
+                        .iter()
+                        .map(|segment| segment.len() as u64)
+                        .sum::<u64>();
                 }
             }
         }
@@ -73,7 +82,11 @@ impl Writer {
             .zip(parts.ids())
             .map(|(index, part)| index.finish(Seal::new(self.store, part)));
         let blocks: Vec<_> = blocks.collect();
-        Ok(self.write_round(parts, Ok(&blocks), 1)?.into_iter().map(|(_, all)| all).collect())
+        Ok(self
+            .write_round(parts, Ok(&blocks), 1)?
+            .into_iter()
+            .map(|(_, all)| all)
+            .collect())
     }
 
     /// Appends every rank's chunk of each depth. Returns where this rank's starts, and where all lie.
@@ -83,7 +96,9 @@ impl Writer {
         chunks: Result<&[Vec<u8>]>,
         rounds_left: usize,
     ) -> Result<Vec<(u64, Range<u64>)>> {
-        let sizes = chunks.clone().map(|chunks| chunks.iter().map(|chunk| chunk.len() as u64).collect());
+        let sizes = chunks
+            .clone()
+            .map(|chunks| chunks.iter().map(|chunk| chunk.len() as u64).collect());
         let (before, totals) = self.comm.scan(sizes)?;
         let depths = parts.lengths.len().max(totals.len());
         parts.lengths.resize(depths, 0);
@@ -95,13 +110,20 @@ impl Writer {
             parts.lengths[depth] += total;
             expected[depth] += total * rounds_left as u64;
         }
-        parts.addresses = self.on_root(|root| root.grow(&parts.ids(), &parts.lengths, &expected))?;
-        let mut mine = chunks?.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty());
+        parts.addresses =
+            self.on_root(|root| root.grow(&parts.ids(), &parts.lengths, &expected))?;
+        let mut mine = chunks?
+            .iter()
+            .enumerate()
+            .filter(|(_, bytes)| !bytes.is_empty());
         self.comm.agree(mine.try_for_each(|(depth, bytes)| {
             parts.written_here[depth] = true;
             self.disk.change(
                 Path::new(&parts.addresses[depth].1),
-                Change::Write { offset: places[depth].0, bytes },
+                Change::Write {
+                    offset: places[depth].0,
+                    bytes,
+                },
             )
         }))?;
         Ok(places)
@@ -111,8 +133,12 @@ impl Writer {
     pub(super) fn sync(&mut self, parts: &Parts) -> Result<()> {
         let addresses: Vec<Address> =
             self.on_root(|root| Ok(parts.ids().into_iter().map(|id| root.address(id)).collect()))?;
-        let mut mine =
-            addresses.iter().zip(&parts.written_here).filter(|(_, written)| **written || self.root.is_some());
-        self.comm.agree(mine.try_for_each(|((_, path), _)| self.disk.change(Path::new(path), Change::Sync)))
+        let mut mine = addresses
+            .iter()
+            .zip(&parts.written_here)
+            .filter(|(_, written)| **written || self.root.is_some());
+        self.comm.agree(
+            mine.try_for_each(|((_, path), _)| self.disk.change(Path::new(path), Change::Sync)),
+        )
     }
 }

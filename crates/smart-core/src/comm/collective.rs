@@ -16,21 +16,36 @@ pub(crate) fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    bincode::serde::decode_from_slice(bytes, bincode::config::legacy()).map(|(value, _)| value).map_err(
-        |cause| failure(format!("cannot decode a message; do all ranks make the same calls? {cause}")),
-    )
+    bincode::serde::decode_from_slice(bytes, bincode::config::legacy())
+        .map(|(value, _)| value)
+        .map_err(|cause| {
+            failure(format!(
+                "cannot decode a message; do all ranks make the same calls? {cause}"
+            ))
+        })
 }
 
 /// What a group of consecutive ranks has come to.
 #[derive(Serialize, Deserialize)]
 enum Verdict<T> {
     Value(T),
-    Failed { error: Error, rank: usize, everywhere: bool },
+    Failed {
+        error: Error,
+        rank: usize,
+        everywhere: bool,
+    },
 }
 
 impl<T> Verdict<T> {
     fn new(local: Result<T>, rank: usize) -> Self {
-        local.map_or_else(|error| Self::Failed { error, rank, everywhere: true }, Self::Value)
+        local.map_or_else(
+            |error| Self::Failed {
+                error,
+                rank,
+                everywhere: true,
+            },
+            Self::Value,
+        )
     }
 
     /// Joins the verdict of the next higher ranks to this one. `here` is the rank that does so.
@@ -41,8 +56,16 @@ impl<T> Verdict<T> {
                 Err(error) => (error, here, false),
             },
             (
-                Self::Failed { error, rank, everywhere },
-                Self::Failed { error: other, everywhere: also, .. },
+                Self::Failed {
+                    error,
+                    rank,
+                    everywhere,
+                },
+                Self::Failed {
+                    error: other,
+                    everywhere: also,
+                    ..
+                },
             ) => {
                 let alike = everywhere && also && error == other;
                 (error, rank, alike)
@@ -51,13 +74,21 @@ impl<T> Verdict<T> {
                 (error, rank, false)
             }
         };
-        Self::Failed { error, rank, everywhere }
+        Self::Failed {
+            error,
+            rank,
+            everywhere,
+        }
     }
 
     fn into_result(self) -> Result<T> {
         match self {
             Self::Value(value) => Ok(value),
-            Self::Failed { error, everywhere: true, .. } => Err(error),
+            Self::Failed {
+                error,
+                everywhere: true,
+                ..
+            } => Err(error),
             Self::Failed { error, rank, .. } => Err(error.on_rank(rank)),
         }
     }
@@ -66,11 +97,21 @@ impl<T> Verdict<T> {
 impl<T: Serialize + DeserializeOwned> Verdict<T> {
     /// A value that cannot be encoded travels as that error, since the receiver is waiting.
     fn to_bytes(&self, rank: usize) -> Result<Vec<u8>> {
-        guarded(|| encode(self)).or_else(|error| encode(&Self::Failed { error, rank, everywhere: false }))
+        guarded(|| encode(self)).or_else(|error| {
+            encode(&Self::Failed {
+                error,
+                rank,
+                everywhere: false,
+            })
+        })
     }
 
     fn from_bytes(bytes: &[u8], rank: usize) -> Self {
-        guarded(|| decode(bytes)).unwrap_or_else(|error| Self::Failed { error, rank, everywhere: false })
+        guarded(|| decode(bytes)).unwrap_or_else(|error| Self::Failed {
+            error,
+            rank,
+            everywhere: false,
+        })
     }
 }
 
@@ -87,13 +128,23 @@ impl dyn Communicator + '_ {
         let rank = self.rank();
         let mut verdict = Verdict::new(local, rank);
         for child in self.children() {
-            verdict = verdict.join(Verdict::from_bytes(&self.receive(child)?, child), rank, &mut merge);
+            verdict = verdict.join(
+                Verdict::from_bytes(&self.receive(child)?, child),
+                rank,
+                &mut merge,
+            );
         }
         let mut bytes = verdict.to_bytes(rank)?;
         if let Some(parent) = self.parent() {
             bytes = self.ask(parent, &bytes)?;
         }
-        self.exchange(&self.children().map(|child| (child, &bytes[..])).collect::<Vec<_>>(), &[])?;
+        self.exchange(
+            &self
+                .children()
+                .map(|child| (child, &bytes[..]))
+                .collect::<Vec<_>>(),
+            &[],
+        )?;
         Verdict::from_bytes(&bytes, rank).into_result()
     }
 
@@ -104,7 +155,10 @@ impl dyn Communicator + '_ {
         merge: impl Fn(usize, T, T) -> Result<T>,
     ) -> Result<Vec<Result<T>>> {
         let rank = self.rank();
-        let verdicts: Vec<_> = locals.into_iter().map(|local| Verdict::new(local, rank)).collect();
+        let verdicts: Vec<_> = locals
+            .into_iter()
+            .map(|local| Verdict::new(local, rank))
+            .collect();
         let verdicts = self.all_reduce(Ok(verdicts), |lower, higher| {
             crate::require!(
                 lower.len() == higher.len(),
@@ -113,22 +167,31 @@ impl dyn Communicator + '_ {
                 higher.len()
             );
             let pairs = lower.into_iter().zip(higher).enumerate();
-            Ok(pairs.map(|(at, (lower, higher))| lower.join(higher, rank, |a, b| merge(at, a, b))).collect())
+            Ok(pairs
+                .map(|(at, (lower, higher))| lower.join(higher, rank, |a, b| merge(at, a, b)))
+                .collect())
         })?;
         Ok(verdicts.into_iter().map(Verdict::into_result).collect())
     }
 
     /// Keeps this rank's value if every rank has one.
     pub fn agree<T>(&self, local: Result<T>) -> Result<T> {
-        self.all_reduce(local.as_ref().map(|_| ()).map_err(Error::clone), |(), ()| Ok(()))?;
+        self.all_reduce(
+            local.as_ref().map(|_| ()).map_err(Error::clone),
+            |(), ()| Ok(()),
+        )?;
         local
     }
 
     /// Runs `work` on rank 0, and gives all ranks what it returned.
-    pub fn from_root<T: Serialize + DeserializeOwned>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub fn from_root<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         // As a value, an error of rank 0 is not said to be that rank's own.
         let local = (self.rank() == 0).then(|| guarded(work));
-        self.all_reduce(Ok(local), |root, _| Ok(root))?.ok_or_else(|| failure("rank 0 sent nothing"))?
+        self.all_reduce(Ok(local), |root, _| Ok(root))?
+            .ok_or_else(|| failure("rank 0 sent nothing"))?
     }
 
     /// Every rank's value, in rank order.
@@ -165,14 +228,21 @@ impl dyn Communicator + '_ {
     ///
     /// For set-up work in which a rank cannot know who will write to it. Parcels are relayed along
     /// powers of two, so there are log2(ranks) rounds and no rank sees more than its share.
-    pub fn deliver<T: Serialize + DeserializeOwned>(&self, mut parcels: Vec<(usize, T)>) -> Result<Vec<T>> {
+    pub fn deliver<T: Serialize + DeserializeOwned>(
+        &self,
+        mut parcels: Vec<(usize, T)>,
+    ) -> Result<Vec<T>> {
         let (rank, size) = (self.rank(), self.size());
         for hop in (0..).map(|bit| 1usize << bit).take_while(|&hop| hop < size) {
-            let (leaving, staying): (Vec<_>, _) =
-                parcels.into_iter().partition(|(to, _)| ((to + size - rank) % size) & hop != 0);
+            let (leaving, staying): (Vec<_>, _) = parcels
+                .into_iter()
+                .partition(|(to, _)| ((to + size - rank) % size) & hop != 0);
             let message = encode(&leaving)?;
             parcels = staying;
-            for arrived in self.exchange(&[((rank + hop) % size, &message)], &[(rank + size - hop) % size])? {
+            for arrived in self.exchange(
+                &[((rank + hop) % size, &message)],
+                &[(rank + size - hop) % size],
+            )? {
                 parcels.extend(decode::<Vec<(usize, T)>>(&arrived)?);
             }
         }
@@ -185,14 +255,20 @@ impl dyn Communicator + '_ {
 
     fn children(&self) -> impl Iterator<Item = usize> + use<> {
         let (rank, size) = (self.rank(), self.size());
-        (0..rank.trailing_zeros()).map(move |bit| rank + (1 << bit)).take_while(move |&child| child < size)
+        (0..rank.trailing_zeros())
+            .map(move |bit| rank + (1 << bit))
+            .take_while(move |&child| child < size)
     }
 
     fn receive(&self, source: usize) -> Result<Vec<u8>> {
-        self.exchange(&[], &[source])?.pop().ok_or_else(|| failure("no message arrived"))
+        self.exchange(&[], &[source])?
+            .pop()
+            .ok_or_else(|| failure("no message arrived"))
     }
 
     fn ask(&self, other: usize, question: &[u8]) -> Result<Vec<u8>> {
-        self.exchange(&[(other, question)], &[other])?.pop().ok_or_else(|| failure("no answer arrived"))
+        self.exchange(&[(other, question)], &[other])?
+            .pop()
+            .ok_or_else(|| failure("no answer arrived"))
     }
 }

@@ -52,10 +52,21 @@ impl Communicator for OneProcess {
     }
 
     fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
-        if outgoing.len() != sources.len() || outgoing.iter().map(|o| &o.0).chain(sources).any(|&r| r != 0) {
-            return Err(failure("a process that runs alone can exchange messages only with itself"));
+        if outgoing.len() != sources.len()
+            || outgoing
+                .iter()
+                .map(|o| &o.0)
+                .chain(sources)
+                .any(|&r| r != 0)
+        {
+            return Err(failure(
+                "a process that runs alone can exchange messages only with itself",
+            ));
         }
-        Ok(outgoing.iter().map(|(_, message)| message.to_vec()).collect())
+        Ok(outgoing
+            .iter()
+            .map(|(_, message)| message.to_vec())
+            .collect())
     }
 
     fn duplicate(&self) -> Result<Box<dyn Communicator>> {

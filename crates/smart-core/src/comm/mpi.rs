@@ -41,19 +41,29 @@ fn check(code: c_int, function: &str) -> Result<()> {
     let (mut text, mut length) = ([0u8; ffi::MPI_MAX_ERROR_STRING as usize + 1], 0);
     // SAFETY: the buffer has the length that MPI asks for.
     unsafe { ffi::MPI_Error_string(code, text.as_mut_ptr().cast(), &mut length) };
-    let text = CStr::from_bytes_until_nul(&text).map(CStr::to_string_lossy).unwrap_or_default();
+    let text = CStr::from_bytes_until_nul(&text)
+        .map(CStr::to_string_lossy)
+        .unwrap_or_default();
     Err(failure(format!("{function} failed: {text}")))
 }
 
 fn is_running() -> bool {
     let (mut started, mut ended) = (0, 0);
     // SAFETY: these two may be called at any time.
-    unsafe { (ffi::MPI_Initialized(&mut started), ffi::MPI_Finalized(&mut ended)) };
+    unsafe {
+        (
+            ffi::MPI_Initialized(&mut started),
+            ffi::MPI_Finalized(&mut ended),
+        )
+    };
     started != 0 && ended == 0
 }
 
 fn require_running() -> Result<()> {
-    require!(is_running(), "MPI is not running: open after MPI_Init, and finish before MPI_Finalize");
+    require!(
+        is_running(),
+        "MPI is not running: open after MPI_Init, and finish before MPI_Finalize"
+    );
     Ok(())
 }
 
@@ -62,7 +72,9 @@ fn wait_until(mut done: impl FnMut() -> Result<bool>) -> Result<()> {
     let began = Instant::now();
     while !done()? {
         match began.elapsed() {
-            waited if waited > Duration::from_millis(20) => std::thread::sleep(Duration::from_micros(50)),
+            waited if waited > Duration::from_millis(20) => {
+                std::thread::sleep(Duration::from_micros(50))
+            }
             waited if waited > Duration::from_micros(20) => std::thread::yield_now(),
             _ => std::hint::spin_loop(),
         }
@@ -103,15 +115,26 @@ impl Mpi {
         let (mut rank, mut size, mut joins_groups) = (0, 0, 0);
         // SAFETY: MPI runs, `host` is live once it is not null, and every pointer is to a local.
         unsafe {
-            require!(host != ffi::RSMPI_COMM_NULL, "the communicator is MPI_COMM_NULL");
+            require!(
+                host != ffi::RSMPI_COMM_NULL,
+                "the communicator is MPI_COMM_NULL"
+            );
             call!(MPI_Comm_test_inter(host, &mut joins_groups))?;
-            require!(joins_groups == 0, "an intercommunicator cannot be used: pass an ordinary one");
+            require!(
+                joins_groups == 0,
+                "an intercommunicator cannot be used: pass an ordinary one"
+            );
             let mut raw = ffi::RSMPI_COMM_NULL;
             call!(MPI_Comm_dup(host, &mut raw))?;
             call!(MPI_Comm_set_errhandler(raw, ffi::RSMPI_ERRORS_RETURN))?;
             call!(MPI_Comm_rank(raw, &mut rank))?;
             call!(MPI_Comm_size(raw, &mut size))?;
-            Ok(Self { raw, rank: rank as usize, size: size as usize, message_limit: MESSAGE_LIMIT })
+            Ok(Self {
+                raw,
+                rank: rank as usize,
+                size: size as usize,
+                message_limit: MESSAGE_LIMIT,
+            })
         }
     }
 
@@ -125,13 +148,31 @@ impl Mpi {
             unsafe {
                 wait_until(|| {
                     let mut found = 0;
-                    call!(MPI_Iprobe(source, TAG, self.raw, &mut found, status.as_mut_ptr()))
-                        .map(|()| found != 0)
+                    call!(MPI_Iprobe(
+                        source,
+                        TAG,
+                        self.raw,
+                        &mut found,
+                        status.as_mut_ptr()
+                    ))
+                    .map(|()| found != 0)
                 })?;
-                call!(MPI_Get_count(status.as_ptr(), ffi::RSMPI_UINT8_T, &mut count))?;
+                call!(MPI_Get_count(
+                    status.as_ptr(),
+                    ffi::RSMPI_UINT8_T,
+                    &mut count
+                ))?;
                 message.reserve(count as usize);
                 let end = message.as_mut_ptr().add(message.len()).cast();
-                call!(MPI_Recv(end, count, ffi::RSMPI_UINT8_T, source, TAG, self.raw, status.as_mut_ptr()))?;
+                call!(MPI_Recv(
+                    end,
+                    count,
+                    ffi::RSMPI_UINT8_T,
+                    source,
+                    TAG,
+                    self.raw,
+                    status.as_mut_ptr()
+                ))?;
                 message.set_len(message.len() + count as usize);
             }
             if (count as usize) < self.message_limit {
@@ -149,13 +190,24 @@ impl Mpi {
         message: &[u8],
         pending: &mut Vec<ffi::MPI_Request>,
     ) -> Result<()> {
-        let closing = message.len().is_multiple_of(self.message_limit).then_some(&message[..0]);
+        let closing = message
+            .len()
+            .is_multiple_of(self.message_limit)
+            .then_some(&message[..0]);
         for piece in message.chunks(self.message_limit).chain(closing) {
             let (start, count) = (piece.as_ptr().cast(), piece.len() as c_int);
             // SAFETY: the piece is shorter than 2³¹, and the caller keeps it alive.
             unsafe {
                 let mut request = ffi::RSMPI_REQUEST_NULL;
-                call!(MPI_Isend(start, count, ffi::RSMPI_UINT8_T, to, TAG, self.raw, &mut request))?;
+                call!(MPI_Isend(
+                    start,
+                    count,
+                    ffi::RSMPI_UINT8_T,
+                    to,
+                    TAG,
+                    self.raw,
+                    &mut request
+                ))?;
                 pending.push(request);
             }
         }
@@ -178,14 +230,22 @@ impl Communicator for Mpi {
         let received = outgoing
             .iter()
             // SAFETY: every send that started is waited for below, whatever fails.
-            .try_for_each(|&(to, message)| unsafe { self.start_send(to as c_int, message, &mut pending) })
-            .and_then(|()| sources.iter().map(|&source| self.receive(source as c_int)).collect());
+            .try_for_each(|&(to, message)| unsafe {
+                self.start_send(to as c_int, message, &mut pending)
+            })
+            .and_then(|()| {
+                sources
+                    .iter()
+                    .map(|&source| self.receive(source as c_int))
+                    .collect()
+            });
         let mut sent = Ok(());
         for request in &mut pending {
             sent = sent.and(wait_until(|| {
                 let mut done = 0;
                 // SAFETY: the request came from `MPI_Isend`, and is not tested again once it is done.
-                unsafe { call!(MPI_Test(request, &mut done, ffi::RSMPI_STATUS_IGNORE)) }.map(|()| done != 0)
+                unsafe { call!(MPI_Test(request, &mut done, ffi::RSMPI_STATUS_IGNORE)) }
+                    .map(|()| done != 0)
             }));
         }
         sent.and(received)
@@ -193,14 +253,18 @@ impl Communicator for Mpi {
 
     fn duplicate(&self) -> Result<Box<dyn Communicator>> {
         // SAFETY: `self.raw` lives as long as `self`.
-        Ok(Box::new(unsafe { Self::duplicate_raw(self.raw) }?.message_limit(self.message_limit)))
+        Ok(Box::new(
+            unsafe { Self::duplicate_raw(self.raw) }?.message_limit(self.message_limit),
+        ))
     }
 
     fn check_concurrent(&self) -> Result<()> {
         require_running()?;
         let mut level = 0;
         // SAFETY: MPI runs, and the pointer is to a local.
-        match unsafe { call!(MPI_Query_thread(&mut level)).map(|()| level >= ffi::RSMPI_THREAD_MULTIPLE) }? {
+        match unsafe {
+            call!(MPI_Query_thread(&mut level)).map(|()| level >= ffi::RSMPI_THREAD_MULTIPLE)
+        }? {
             true => Ok(()),
             false => Err(Error::usage(
                 "space sharing needs MPI_THREAD_MULTIPLE: ask MPI_Init_thread for it, or use time sharing",

@@ -18,7 +18,9 @@ impl MpiWorld {
     pub fn start() -> Result<Self> {
         let (universe, _) = mpi::initialize_with_threading(Threading::Multiple)
             .ok_or_else(|| Error::usage("MPI has already been started"))?;
-        Ok(Self { universe: Some(universe) })
+        Ok(Self {
+            universe: Some(universe),
+        })
     }
 
     /// A duplicate of `MPI_COMM_WORLD`. Collective.

@@ -41,7 +41,10 @@ impl Mailbox {
             if mail.gone.contains(sender) {
                 return Err(failure(format!("rank {} has gone", sender.1)));
             }
-            mail = self.changed.wait(mail).unwrap_or_else(PoisonError::into_inner);
+            mail = self
+                .changed
+                .wait(mail)
+                .unwrap_or_else(PoisonError::into_inner);
         }
     }
 }
@@ -59,15 +62,22 @@ impl Threads {
         let mailboxes: Arc<[Mailbox]> = (0..ranks).map(|_| Mailbox::default()).collect();
         std::thread::scope(|scope| {
             let spawn = |rank| {
-                let member =
-                    Self { mailboxes: mailboxes.clone(), me: (Vec::new(), rank), duplicates: Cell::new(0) };
+                let member = Self {
+                    mailboxes: mailboxes.clone(),
+                    me: (Vec::new(), rank),
+                    duplicates: Cell::new(0),
+                };
                 let work = &work;
                 scope.spawn(move || work(&member))
             };
             let threads: Vec<_> = (0..ranks).map(spawn).collect();
             threads
                 .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|p| std::panic::resume_unwind(p)))
+                .map(|thread| {
+                    thread
+                        .join()
+                        .unwrap_or_else(|p| std::panic::resume_unwind(p))
+                })
                 .collect()
         })
     }
@@ -84,18 +94,31 @@ impl Communicator for Threads {
 
     fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
         for &(rank, message) in outgoing {
-            let mailbox =
-                self.mailboxes.get(rank).ok_or_else(|| failure(format!("there is no rank {rank}")))?;
-            mailbox
-                .update(|mail| mail.queues.entry(self.me.clone()).or_default().push_back(message.to_vec()));
+            let mailbox = self
+                .mailboxes
+                .get(rank)
+                .ok_or_else(|| failure(format!("there is no rank {rank}")))?;
+            mailbox.update(|mail| {
+                mail.queues
+                    .entry(self.me.clone())
+                    .or_default()
+                    .push_back(message.to_vec())
+            });
         }
-        sources.iter().map(|&source| self.mailboxes[self.rank()].take(&(self.me.0.clone(), source))).collect()
+        sources
+            .iter()
+            .map(|&source| self.mailboxes[self.rank()].take(&(self.me.0.clone(), source)))
+            .collect()
     }
 
     fn duplicate(&self) -> Result<Box<dyn Communicator>> {
         let mut me = self.me.clone();
         me.0.push(self.duplicates.replace(self.duplicates.get() + 1));
-        Ok(Box::new(Self { mailboxes: self.mailboxes.clone(), me, duplicates: Cell::new(0) }))
+        Ok(Box::new(Self {
+            mailboxes: self.mailboxes.clone(),
+            me,
+            duplicates: Cell::new(0),
+        }))
     }
 }
 

@@ -21,10 +21,17 @@ impl Array {
         let words = bytemuck::try_zeroed_vec(bytes.div_ceil(8)).map_err(|()| {
             Error::new(
                 ErrorKind::Io,
-                format!("cannot allocate {bytes} bytes for an array of shape {:?}", region.shape()),
+                format!(
+                    "cannot allocate {bytes} bytes for an array of shape {:?}",
+                    region.shape()
+                ),
             )
         })?;
-        Ok(Self { dtype, region, words })
+        Ok(Self {
+            dtype,
+            region,
+            words,
+        })
     }
 
     /// A copy of `values`, which are those of `region`.
@@ -36,7 +43,9 @@ impl Array {
             region.shape()
         );
         let mut array = Self::zeros(T::DTYPE, region)?;
-        array.bytes_mut().copy_from_slice(bytemuck::cast_slice(values));
+        array
+            .bytes_mut()
+            .copy_from_slice(bytemuck::cast_slice(values));
         Ok(array)
     }
 
@@ -86,7 +95,10 @@ impl Array {
 
     /// Overwrites the values whose indices `other`, of the same type, holds too.
     pub fn paste(&mut self, other: &Self) {
-        assert_eq!(self.dtype, other.dtype, "only arrays of one type can be pasted");
+        assert_eq!(
+            self.dtype, other.dtype,
+            "only arrays of one type can be pasted"
+        );
         if let Some(shared) = self.region.intersection(&other.region) {
             let to = Lattice::within(&self.region, &shared);
             other.view().read_bytes(&shared, self.bytes_mut(), to);
@@ -99,10 +111,15 @@ impl Array {
 
     /// A copy of `part` of `view`, in the memory of `spare` if that has the right size.
     pub(crate) fn copy_of(view: &View, part: Region, spare: Option<Self>) -> Result<Self> {
-        let mut array = match spare.filter(|spare| spare.bytes().len() == part.len() * view.dtype.size()) {
-            Some(spare) => Self { dtype: view.dtype, region: part, words: spare.words },
-            None => Self::zeros(view.dtype, part)?,
-        };
+        let mut array =
+            match spare.filter(|spare| spare.bytes().len() == part.len() * view.dtype.size()) {
+                Some(spare) => Self {
+                    dtype: view.dtype,
+                    region: part,
+                    words: spare.words,
+                },
+                None => Self::zeros(view.dtype, part)?,
+            };
         view.read_bytes(&part, array.bytes_mut(), Lattice::within(&part, &part));
         Ok(array)
     }
@@ -142,27 +159,44 @@ impl OwnedField {
         views: &[View],
         spare: Option<Self>,
     ) -> Result<Self> {
-        let mut spares = spare.into_iter().flat_map(|spare| spare.pieces).map(|(array, _)| array);
+        let mut spares = spare
+            .into_iter()
+            .flat_map(|spare| spare.pieces)
+            .map(|(array, _)| array);
         let copy = |view: &View| {
             Ok((
                 Array::copy_of(view, view.region, spares.next())?,
                 view.vertices.as_ref().map(Vertices::packed),
             ))
         };
-        Ok(Self { header, dtype, pieces: views.iter().map(copy).collect::<Result<_>>()? })
+        Ok(Self {
+            header,
+            dtype,
+            pieces: views.iter().map(copy).collect::<Result<_>>()?,
+        })
     }
 
     pub(super) fn views(&self) -> Vec<View<'_>> {
-        self.pieces.iter().map(|(array, vertices)| array.view().numbered(vertices.clone())).collect()
+        self.pieces
+            .iter()
+            .map(|(array, vertices)| array.view().numbered(vertices.clone()))
+            .collect()
     }
 
     pub(crate) fn lend(&self) -> Field<'_> {
         let pieces = self.pieces.iter().map(|(array, vertices)| match vertices {
-            Some(vertices) => Piece::from_bytes(array.bytes(), array.dtype, array.shape()).vertices(vertices),
+            Some(vertices) => {
+                Piece::from_bytes(array.bytes(), array.dtype, array.shape()).vertices(vertices)
+            }
             None => array.piece(),
         });
         // An empty piece still tells the type.
-        let empty = self.dtype.map(|dtype| Piece::from_bytes(&[], dtype, &vec![0; self.header.shape.len()]));
-        Field { header: self.header.clone(), pieces: pieces.chain(empty).collect() }
+        let empty = self
+            .dtype
+            .map(|dtype| Piece::from_bytes(&[], dtype, &vec![0; self.header.shape.len()]));
+        Field {
+            header: self.header.clone(),
+            pieces: pieces.chain(empty).collect(),
+        }
     }
 }

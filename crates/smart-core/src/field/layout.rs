@@ -54,9 +54,17 @@ impl<'a> Lent<'a> {
     fn new(field: &Field<'a>) -> Result<Self> {
         let (dtype, views) = field.views()?;
         let regions = views.iter().map(|view| view.region).collect();
-        let claim =
-            Claim { dtype, regions, numbered: views.iter().map(|view| view.vertices.is_some()).collect() };
-        Ok(Self { header: field.header.clone(), encoded: encode(&field.header)?, claim, views })
+        let claim = Claim {
+            dtype,
+            regions,
+            numbered: views.iter().map(|view| view.vertices.is_some()).collect(),
+        };
+        Ok(Self {
+            header: field.header.clone(),
+            encoded: encode(&field.header)?,
+            claim,
+            views,
+        })
     }
 }
 
@@ -69,7 +77,9 @@ impl Layouts {
     ) -> Result<Vec<SharedField<'a>>> {
         let lent = sorted(fields);
         let summary = lent.as_ref().map_err(Error::clone).map(|lent| {
-            let entries = lent.iter().map(|field| (field.header.name.clone(), self.has_changed(field)));
+            let entries = lent
+                .iter()
+                .map(|field| (field.header.name.clone(), self.has_changed(field)));
             (comm.rank(), entries.collect::<Vec<_>>())
         });
         let (_, changes) = comm.all_reduce(summary, |(rank, mut lower), (other, higher)| {
@@ -88,23 +98,35 @@ impl Layouts {
         let mut shared = Vec::new();
         for (field, (name, changed)) in lent?.into_iter().zip(changes) {
             if changed {
-                let layout =
-                    agree(comm, &field).map_err(|error| error.within(format_args!("field \"{name}\"")))?;
+                let layout = agree(comm, &field)
+                    .map_err(|error| error.within(format_args!("field \"{name}\"")))?;
                 self.0.insert(
                     name.clone(),
-                    Known { header: field.encoded, claim: field.claim, layout: Arc::new(layout) },
+                    Known {
+                        header: field.encoded,
+                        claim: field.claim,
+                        layout: Arc::new(layout),
+                    },
                 );
             }
             let layout = self.0[&name].layout.clone();
-            let first = layout.pieces.partition_point(|&(rank, _)| rank < comm.rank());
+            let first = layout
+                .pieces
+                .partition_point(|&(rank, _)| rank < comm.rank());
             let placed =
-                field.views.into_iter().zip(&layout.pieces[first..]).map(|(view, (_, region))| match layout
-                    .numbered
-                {
-                    true => view.moved_to(region.start()[0]),
-                    false => view,
-                });
-            shared.push(SharedField { header: field.header, views: placed.collect(), layout });
+                field
+                    .views
+                    .into_iter()
+                    .zip(&layout.pieces[first..])
+                    .map(|(view, (_, region))| match layout.numbered {
+                        true => view.moved_to(region.start()[0]),
+                        false => view,
+                    });
+            shared.push(SharedField {
+                header: field.header,
+                views: placed.collect(),
+                layout,
+            });
         }
         if self.0.len() > MAX_REMEMBERED {
             self.0.clear();
@@ -133,20 +155,32 @@ fn sorted<'a>(fields: &[Field<'a>]) -> Result<Vec<Lent<'a>>> {
 }
 
 fn agree(comm: &dyn Communicator, field: &Lent) -> Result<Layout> {
-    comm.all_reduce(Ok((comm.rank(), field.header.clone())), |(rank, ours), (other, theirs)| {
-        let what = match ours.shape == theirs.shape {
-            _ if encode(&ours)? == encode(&theirs)? => return Ok((rank, ours)),
-            true => "its attributes or its mesh".to_owned(),
-            false => format!("its shape, {:?} or {:?}", ours.shape, theirs.shape),
-        };
-        Err(Error::usage(format!("ranks {rank} and {other} disagree on {what}")).on_rank(other))
-    })?;
+    comm.all_reduce(
+        Ok((comm.rank(), field.header.clone())),
+        |(rank, ours), (other, theirs)| {
+            let what = match ours.shape == theirs.shape {
+                _ if encode(&ours)? == encode(&theirs)? => return Ok((rank, ours)),
+                true => "its attributes or its mesh".to_owned(),
+                false => format!("its shape, {:?} or {:?}", ours.shape, theirs.shape),
+            };
+            Err(Error::usage(format!("ranks {rank} and {other} disagree on {what}")).on_rank(other))
+        },
+    )?;
     let claims = comm.all_gather(Ok(field.claim.clone()))?;
     let layout = assemble(Region::whole(&field.header.shape)?, &claims)?;
     comm.agree(check_overlaps(&layout, comm.rank()))?;
-    let (held, all) =
-        (layout.pieces.iter().map(|(_, region)| region.len()).sum::<usize>(), layout.whole.len());
-    require!(held <= all, "its pieces overlap: they own {held} vertices of {all}");
+    let (held, all) = (
+        layout
+            .pieces
+            .iter()
+            .map(|(_, region)| region.len())
+            .sum::<usize>(),
+        layout.whole.len(),
+    );
+    require!(
+        held <= all,
+        "its pieces overlap: they own {held} vertices of {all}"
+    );
     require!(
         held == all,
         "its pieces leave a gap: they hold {held} of the {all} values of {:?}",
@@ -156,7 +190,10 @@ fn agree(comm: &dyn Communicator, field: &Lent) -> Result<Layout> {
 }
 
 fn assemble(whole: Region, claims: &[Claim]) -> Result<Layout> {
-    let mut typed = claims.iter().enumerate().filter_map(|(rank, claim)| Some((rank, claim.dtype?)));
+    let mut typed = claims
+        .iter()
+        .enumerate()
+        .filter_map(|(rank, claim)| Some((rank, claim.dtype?)));
     let (first, dtype) = typed.next().unwrap_or((0, DType::F64));
     if let Some((rank, other)) = typed.find(|&(_, other)| other != dtype) {
         return Err(Error::usage(format!(
@@ -164,26 +201,47 @@ fn assemble(whole: Region, claims: &[Claim]) -> Result<Layout> {
         ))
         .on_rank(rank));
     }
-    let flags = || claims.iter().flat_map(|claim| claim.numbered.iter().copied());
+    let flags = || {
+        claims
+            .iter()
+            .flat_map(|claim| claim.numbered.iter().copied())
+    };
     let numbered = flags().any(|flag| flag);
-    require!(flags().all(|flag| flag == numbered), "some of its pieces have vertex numbers and some do not");
+    require!(
+        flags().all(|flag| flag == numbered),
+        "some of its pieces have vertex numbers and some do not"
+    );
     let mut pieces = Vec::new();
     let mut next = 0;
     for (rank, claim) in claims.iter().enumerate() {
         for region in &claim.regions {
             pieces.push((
                 rank,
-                if numbered { region.with_range(0, next..next + region.len()) } else { *region },
+                if numbered {
+                    region.with_range(0, next..next + region.len())
+                } else {
+                    *region
+                },
             ));
             next = next.saturating_add(region.len());
         }
     }
-    Ok(Layout { whole, dtype, pieces, numbered })
+    Ok(Layout {
+        whole,
+        dtype,
+        pieces,
+        numbered,
+    })
 }
 
 /// Each rank checks its own pieces against all, so that none does quadratic work.
 fn check_overlaps(layout: &Layout, me: usize) -> Result<()> {
-    for (index, (_, mine)) in layout.pieces.iter().enumerate().filter(|(_, piece)| piece.0 == me) {
+    for (index, (_, mine)) in layout
+        .pieces
+        .iter()
+        .enumerate()
+        .filter(|(_, piece)| piece.0 == me)
+    {
         for (rank, other) in &layout.pieces[..index] {
             require!(
                 mine.intersection(other).is_none(),

@@ -44,14 +44,21 @@ impl Attributes {
 
     /// Whether the note `layout` says `unstructured`: neighbours in the array are no neighbours in space.
     pub fn is_unstructured(&self) -> bool {
-        self.notes.get("layout").is_some_and(|layout| layout == "unstructured")
+        self.notes
+            .get("layout")
+            .is_some_and(|layout| layout == "unstructured")
     }
 
     /// The position of `index` on `axis`.
     pub fn position(&self, axis: usize, index: usize) -> f64 {
-        let listed = self.coordinates.get(axis).and_then(|all| all.get(index)).copied();
+        let listed = self
+            .coordinates
+            .get(axis)
+            .and_then(|all| all.get(index))
+            .copied();
         listed.unwrap_or_else(|| {
-            self.origin.get(axis).unwrap_or(&0.0) + index as f64 * self.spacing.get(axis).unwrap_or(&1.0)
+            self.origin.get(axis).unwrap_or(&0.0)
+                + index as f64 * self.spacing.get(axis).unwrap_or(&1.0)
         })
     }
 
@@ -60,21 +67,32 @@ impl Attributes {
     pub fn sampled(&self, region: &Region, step: usize) -> Self {
         let axes = || 0..region.axes();
         let listed = |(axis, all): (usize, &Vec<f64>)| {
-            region.range(axis).filter_map(|index| all.get(index * step).copied()).collect()
+            region
+                .range(axis)
+                .filter_map(|index| all.get(index * step).copied())
+                .collect()
         };
-        let mut sampled =
-            Self { coordinates: self.coordinates.iter().enumerate().map(listed).collect(), ..self.clone() };
+        let mut sampled = Self {
+            coordinates: self.coordinates.iter().enumerate().map(listed).collect(),
+            ..self.clone()
+        };
         if step > 1 || region.start().iter().any(|&start| start > 0) {
-            sampled.origin = axes().map(|axis| self.position(axis, region.start()[axis] * step)).collect();
-            sampled.spacing =
-                axes().map(|axis| self.spacing.get(axis).unwrap_or(&1.0) * step as f64).collect();
+            sampled.origin = axes()
+                .map(|axis| self.position(axis, region.start()[axis] * step))
+                .collect();
+            sampled.spacing = axes()
+                .map(|axis| self.spacing.get(axis).unwrap_or(&1.0) * step as f64)
+                .collect();
         }
         sampled
     }
 
     /// The fill values that `T` can hold.
     pub fn fills_as<T: Element>(&self) -> Vec<T> {
-        self.fills.iter().filter_map(|&fill| T::from_number(fill)).collect()
+        self.fills
+            .iter()
+            .filter_map(|&fill| T::from_number(fill))
+            .collect()
     }
 
     /// Fails unless these attributes fit a field of `shape`.
@@ -134,7 +152,10 @@ impl<'a> Field<'a> {
             attributes: Attributes::default(),
             mesh: None,
         };
-        Self { header, pieces: Vec::new() }
+        Self {
+            header,
+            pieces: Vec::new(),
+        }
     }
 
     /// Adds a piece. Together, the pieces of all ranks must hold each value exactly once.
@@ -154,14 +175,20 @@ impl<'a> Field<'a> {
     /// Sets the position of the first value, and the distance between neighbours, on each axis.
     #[must_use]
     pub fn geometry(mut self, origin: &[f64], spacing: &[f64]) -> Self {
-        (self.header.attributes.origin, self.header.attributes.spacing) = (origin.to_vec(), spacing.to_vec());
+        (
+            self.header.attributes.origin,
+            self.header.attributes.spacing,
+        ) = (origin.to_vec(), spacing.to_vec());
         self
     }
 
     /// Sets the units of the values.
     #[must_use]
     pub fn units(mut self, units: impl Into<String>) -> Self {
-        self.header.attributes.notes.insert("units".into(), units.into());
+        self.header
+            .attributes
+            .notes
+            .insert("units".into(), units.into());
         self
     }
 
@@ -186,11 +213,15 @@ impl<'a> Field<'a> {
 
     /// Checks all that one rank can, and returns the pieces that hold values.
     pub(crate) fn views(&self) -> Result<(Option<DType>, Vec<View<'a>>)> {
-        self.check().map_err(|error| error.within(format_args!("field \"{}\"", self.name())))
+        self.check()
+            .map_err(|error| error.within(format_args!("field \"{}\"", self.name())))
     }
 
     fn check(&self) -> Result<(Option<DType>, Vec<View<'a>>)> {
-        require!((1..=MAX_NAME_BYTES).contains(&self.name().len()), "a name has 1 to {MAX_NAME_BYTES} bytes");
+        require!(
+            (1..=MAX_NAME_BYTES).contains(&self.name().len()),
+            "a name has 1 to {MAX_NAME_BYTES} bytes"
+        );
         let whole = Region::whole(&self.header.shape)?;
         self.header.attributes.check(whole.shape())?;
         let dtype = self.pieces.first().map(Piece::dtype);

@@ -51,7 +51,10 @@ impl<'a> Piece<'a> {
     /// With [`Self::byte_strides`], this lends one member of an array of structs.
     pub fn from_bytes(bytes: &'a [u8], dtype: DType, shape: &[usize]) -> Self {
         // SAFETY: the length set here holds every read within the slice.
-        Self { bytes: Some(bytes.len()), ..unsafe { Self::from_raw(bytes.as_ptr(), dtype, shape) } }
+        Self {
+            bytes: Some(bytes.len()),
+            ..unsafe { Self::from_raw(bytes.as_ptr(), dtype, shape) }
+        }
     }
 
     /// As [`Self::from_bytes`], where `first` points to the value whose indices are all 0.
@@ -85,7 +88,9 @@ impl<'a> Piece<'a> {
     #[must_use]
     pub fn strides(self, strides: &[usize]) -> Self {
         let size = self.dtype.size();
-        let bytes = strides.iter().map(|stride| stride.saturating_mul(size).try_into().unwrap_or(isize::MAX));
+        let bytes = strides
+            .iter()
+            .map(|stride| stride.saturating_mul(size).try_into().unwrap_or(isize::MAX));
         self.byte_strides(&bytes.collect::<Vec<_>>())
     }
 
@@ -135,38 +140,69 @@ impl<'a> Piece<'a> {
         let allocated = Region::whole(&self.shape)?;
         let strides = self.strides_that_fit(&allocated)?;
         let zeros = vec![0; self.shape.len()];
-        let (low, high) = self.ghosts.as_ref().map_or((&zeros, &zeros), |(low, high)| (low, high));
-        let own = |axis: usize| self.shape[axis].checked_sub(*low.get(axis)?)?.checked_sub(*high.get(axis)?);
+        let (low, high) = self
+            .ghosts
+            .as_ref()
+            .map_or((&zeros, &zeros), |(low, high)| (low, high));
+        let own = |axis: usize| {
+            self.shape[axis]
+                .checked_sub(*low.get(axis)?)?
+                .checked_sub(*high.get(axis)?)
+        };
         let own: Option<Vec<usize>> = (0..zeros.len()).map(own).collect();
         let fits = own.is_some() && low.len() == zeros.len() && high.len() == zeros.len();
-        require!(fits, "ghost widths {low:?} and {high:?} do not fit a piece of shape {:?}", self.shape);
-        let mut region = Region::new(self.offset.as_ref().unwrap_or(&zeros), &own.unwrap_or_default())?;
+        require!(
+            fits,
+            "ghost widths {low:?} and {high:?} do not fit a piece of shape {:?}",
+            self.shape
+        );
+        let mut region = Region::new(
+            self.offset.as_ref().unwrap_or(&zeros),
+            &own.unwrap_or_default(),
+        )?;
         if let Some(vertices) = &self.vertices {
             require!(
                 self.ghosts.is_none() && region.start() == [0],
                 "a piece on vertices has no ghost widths or offset"
             );
             let (shape, count) = (&self.shape, vertices.len());
-            require!(shape == &[count], "a piece of shape {shape:?} does not fit its {count} vertices");
+            require!(
+                shape == &[count],
+                "a piece of shape {shape:?} does not fit its {count} vertices"
+            );
             region = Region::whole(&[vertices.owned().len()])?;
         }
-        require!(region.is_empty() || !self.first.is_null(), "the piece's pointer is null");
-        let skipped = low
-            .iter()
-            .zip(&strides)
-            .fold(0isize, |sum, (&n, &s)| sum.wrapping_add(s.wrapping_mul(n as isize)));
+        require!(
+            region.is_empty() || !self.first.is_null(),
+            "the piece's pointer is null"
+        );
+        let skipped = low.iter().zip(&strides).fold(0isize, |sum, (&n, &s)| {
+            sum.wrapping_add(s.wrapping_mul(n as isize))
+        });
         let first = self.first.wrapping_offset(skipped);
         // SAFETY: `region` is what is left of the shape without ghosts, or the owned vertices of it.
         // `strides_that_fit` held the whole shape within the memory, or `from_raw`'s caller did.
-        Ok(unsafe { View::new(first, self.dtype, region, padded(&strides, 0), self.vertices.clone()) })
+        Ok(unsafe {
+            View::new(
+                first,
+                self.dtype,
+                region,
+                padded(&strides, 0),
+                self.vertices.clone(),
+            )
+        })
     }
 
     fn strides_that_fit(&self, allocated: &Region) -> Result<Vec<isize>> {
         let (shape, size) = (&self.shape, self.dtype.size());
         let stride = |faster: &[usize]| (faster.iter().product::<usize>() * size) as isize;
         let strides: Vec<isize> = match &self.order {
-            Order::RowMajor => (0..shape.len()).map(|axis| stride(&shape[axis + 1..])).collect(),
-            Order::ColumnMajor => (0..shape.len()).map(|axis| stride(&shape[..axis])).collect(),
+            Order::RowMajor => (0..shape.len())
+                .map(|axis| stride(&shape[axis + 1..]))
+                .collect(),
+            Order::ColumnMajor => (0..shape.len())
+                .map(|axis| stride(&shape[..axis]))
+                .collect(),
             Order::ByteStrides(strides) => strides.clone(),
         };
         require!(
@@ -177,8 +213,12 @@ impl<'a> Piece<'a> {
         if allocated.is_empty() {
             return Ok(strides);
         }
-        let reaches =
-            || shape.iter().zip(&strides).map(|(&length, &stride)| (length as i128 - 1) * stride as i128);
+        let reaches = || {
+            shape
+                .iter()
+                .zip(&strides)
+                .map(|(&length, &stride)| (length as i128 - 1) * stride as i128)
+        };
         let needed = reaches().map(i128::abs).sum::<i128>() + size as i128;
         let available = self.bytes.unwrap_or(isize::MAX as usize);
         require!(

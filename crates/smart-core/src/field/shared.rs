@@ -47,14 +47,20 @@ impl SharedField<'_> {
 
     /// This rank's pieces that hold values, each with its vertex numbers if it has them.
     pub fn pieces(&self) -> impl Iterator<Item = (Region, Option<&[u64]>)> {
-        self.views.iter().map(|view| (view.region, view.vertices.as_ref().map(|all| all.owned_numbers())))
+        self.views.iter().map(|view| {
+            (
+                view.region,
+                view.vertices.as_ref().map(|all| all.owned_numbers()),
+            )
+        })
     }
 
     /// Whether every rank holds the same regions of both fields.
     pub fn is_cut_like(&self, other: &SharedField) -> bool {
         let (ours, theirs) = (&self.layout, &other.layout);
         Arc::ptr_eq(ours, theirs)
-            || (ours.whole, ours.numbered, &ours.pieces) == (theirs.whole, theirs.numbered, &theirs.pieces)
+            || (ours.whole, ours.numbered, &ours.pieces)
+                == (theirs.whole, theirs.numbered, &theirs.pieces)
     }
 
     /// The field's values as records of one value each.
@@ -66,7 +72,11 @@ impl SharedField<'_> {
     #[doc(hidden)]
     pub fn reordered(&self, order: &[usize]) -> Result<Self> {
         Ok(Self {
-            views: self.views.iter().map(|view| view.reordered(order)).collect::<Result<_>>()?,
+            views: self
+                .views
+                .iter()
+                .map(|view| view.reordered(order))
+                .collect::<Result<_>>()?,
             ..self.clone()
         })
     }
@@ -76,7 +86,10 @@ impl SharedField<'_> {
     pub fn local_values(&self) -> Vec<f64> {
         let mut values = Vec::new();
         for view in &self.views {
-            let to = Lattice { first: values.len(), strides: view.region.strides() };
+            let to = Lattice {
+                first: values.len(),
+                strides: view.region.strides(),
+            };
             values.resize(values.len() + view.region.len(), 0.0);
             view.read_values(&view.region, self.attributes(), &mut values, to);
         }
@@ -85,9 +98,16 @@ impl SharedField<'_> {
 
     /// Copies this rank's pieces, to read them at a later step. Reuses the memory of `spare`.
     pub fn snapshot(&self, spare: Option<Snapshot>) -> Result<Snapshot> {
-        let copy =
-            OwnedField::from_views(self.header.clone(), None, &self.views, spare.map(|spare| spare.copy))?;
-        Ok(Snapshot { copy, layout: self.layout.clone() })
+        let copy = OwnedField::from_views(
+            self.header.clone(),
+            None,
+            &self.views,
+            spare.map(|spare| spare.copy),
+        )?;
+        Ok(Snapshot {
+            copy,
+            layout: self.layout.clone(),
+        })
     }
 }
 

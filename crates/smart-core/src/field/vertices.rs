@@ -23,10 +23,19 @@ impl Vertices {
     /// `numbers` count from 0 over all ranks. Vertices that are not `owned` are ghosts.
     pub fn new(numbers: &[u64], owned: &[bool]) -> Result<Self> {
         let len = numbers.len();
-        require!(owned.len() == len, "there are {len} vertex numbers but {} ownership flags", owned.len());
+        require!(
+            owned.len() == len,
+            "there are {len} vertex numbers but {} ownership flags",
+            owned.len()
+        );
         let owned: Vec<usize> = (0..len).filter(|&vertex| owned[vertex]).collect();
         let numbers = owned.iter().map(|&vertex| numbers[vertex]).collect();
-        Ok(Self(Arc::new(Numbering { len, is_scattered: owned.len() < len, owned, numbers })))
+        Ok(Self(Arc::new(Numbering {
+            len,
+            is_scattered: owned.len() < len,
+            owned,
+            numbers,
+        })))
     }
 
     /// The global numbers of the owned vertices, in the piece's order.
@@ -36,9 +45,16 @@ impl Vertices {
 
     /// The same vertices, read in another `order`, which holds places among the owned ones.
     pub(crate) fn reordered(&self, order: &[usize]) -> Self {
-        let (owned, numbers) =
-            order.iter().map(|&place| (self.0.owned[place], self.0.numbers[place])).unzip();
-        Self(Arc::new(Numbering { len: self.0.len, owned, numbers, is_scattered: true }))
+        let (owned, numbers) = order
+            .iter()
+            .map(|&place| (self.0.owned[place], self.0.numbers[place]))
+            .unzip();
+        Self(Arc::new(Numbering {
+            len: self.0.len,
+            owned,
+            numbers,
+            is_scattered: true,
+        }))
     }
 
     pub(crate) fn is_scattered(&self) -> bool {

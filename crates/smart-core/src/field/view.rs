@@ -16,12 +16,18 @@ pub(crate) struct Lattice {
 impl Lattice {
     /// The place of `part` in a row-major buffer that holds `whole`.
     pub(crate) fn within(whole: &Region, part: &Region) -> Self {
-        Self { first: whole.offset_of(part), strides: whole.strides() }
+        Self {
+            first: whole.offset_of(part),
+            strides: whole.strides(),
+        }
     }
 
     /// The same place in a buffer of records of `width` values, as member `member`.
     pub(crate) fn interleaved(self, member: usize, width: usize) -> Self {
-        Self { first: self.first * width + member, strides: self.strides.map(|stride| stride * width) }
+        Self {
+            first: self.first * width + member,
+            strides: self.strides.map(|stride| stride * width),
+        }
     }
 }
 
@@ -53,7 +59,14 @@ impl<'a> View<'a> {
         strides: [isize; MAX_AXES],
         vertices: Option<Vertices>,
     ) -> Self {
-        Self { first, dtype, region, strides, vertices, memory: PhantomData }
+        Self {
+            first,
+            dtype,
+            region,
+            strides,
+            vertices,
+            memory: PhantomData,
+        }
     }
 
     /// The same values, said to start elsewhere on their last axis.
@@ -78,25 +91,45 @@ impl<'a> View<'a> {
             order.len(),
             self.region
         );
-        let counted = || Vertices::new(&(start..start + len as u64).collect::<Vec<_>>(), &vec![true; len]);
+        let counted = || {
+            Vertices::new(
+                &(start..start + len as u64).collect::<Vec<_>>(),
+                &vec![true; len],
+            )
+        };
         Ok(Self {
-            vertices: Some(self.vertices.clone().map_or_else(counted, Ok)?.reordered(order)),
+            vertices: Some(
+                self.vertices
+                    .clone()
+                    .map_or_else(counted, Ok)?
+                    .reordered(order),
+            ),
             ..self.clone()
         })
     }
 
     /// The values of `part` as they lie, if they are aligned `T`s in row-major order with no gap.
     pub(crate) fn slice<T: Element>(&self, part: &Region) -> Option<&'a [T]> {
-        let packed = part.strides().map(|stride| (stride * size_of::<T>()) as isize);
-        let in_order = (0..MAX_AXES).all(|axis| part.shape[axis] == 1 || self.strides[axis] == packed[axis]);
+        let packed = part
+            .strides()
+            .map(|stride| (stride * size_of::<T>()) as isize);
+        let in_order =
+            (0..MAX_AXES).all(|axis| part.shape[axis] == 1 || self.strides[axis] == packed[axis]);
         let first = self.corner(part).cast::<T>();
-        let usable = self.dtype == T::DTYPE && self.scattered().is_none() && in_order && first.is_aligned();
+        let usable =
+            self.dtype == T::DTYPE && self.scattered().is_none() && in_order && first.is_aligned();
         // SAFETY: `corner` checked that `part` is in the view, and its values are just these bytes.
         usable.then(|| unsafe { std::slice::from_raw_parts(first, part.len()) })
     }
 
     /// Copies `part` into `out` as `f64`, with NaN for fill values.
-    pub(crate) fn read_values(&self, part: &Region, attributes: &Attributes, out: &mut [f64], to: Lattice) {
+    pub(crate) fn read_values(
+        &self,
+        part: &Region,
+        attributes: &Attributes,
+        out: &mut [f64],
+        to: Lattice,
+    ) {
         with_element!(self.dtype, T => {
             let fills = attributes.fills_as::<T>();
             if fills.is_empty() {
@@ -120,26 +153,46 @@ impl<'a> View<'a> {
     }
 
     fn scattered(&self) -> Option<&[usize]> {
-        self.vertices.as_ref().filter(|all| all.is_scattered()).map(Vertices::owned)
+        self.vertices
+            .as_ref()
+            .filter(|all| all.is_scattered())
+            .map(Vertices::owned)
     }
 
     fn corner(&self, part: &Region) -> *const u8 {
-        assert!(!part.is_empty() && self.region.covers(part), "{part:?} is not in {:?}", self.region);
+        assert!(
+            !part.is_empty() && self.region.covers(part),
+            "{part:?} is not in {:?}",
+            self.region
+        );
         let skipped = (0..MAX_AXES)
             .map(|axis| (part.start[axis] - self.region.start[axis]) as isize * self.strides[axis]);
         self.first.wrapping_offset(skipped.sum())
     }
 
-    fn read<T: Element, U>(&self, part: &Region, out: &mut [U], to: Lattice, convert: impl Fn(T) -> U) {
+    fn read<T: Element, U>(
+        &self,
+        part: &Region,
+        out: &mut [U],
+        to: Lattice,
+        convert: impl Fn(T) -> U,
+    ) {
         const LAST: usize = MAX_AXES - 1;
         assert_eq!(size_of::<T>(), self.dtype.size());
         let corner = self.corner(part);
         if let Some(owned) = self.scattered() {
             let owned = &owned[part.start[LAST] - self.region.start[LAST]..][..part.len()];
-            for (slot, &vertex) in out[to.first..].iter_mut().step_by(to.strides[LAST]).zip(owned) {
+            for (slot, &vertex) in out[to.first..]
+                .iter_mut()
+                .step_by(to.strides[LAST])
+                .zip(owned)
+            {
                 // SAFETY: the view was made for the owned vertices.
                 *slot = convert(unsafe {
-                    self.first.offset(vertex as isize * self.strides[LAST]).cast::<T>().read_unaligned()
+                    self.first
+                        .offset(vertex as isize * self.strides[LAST])
+                        .cast::<T>()
+                        .read_unaligned()
                 });
             }
             return;
@@ -151,8 +204,11 @@ impl<'a> View<'a> {
             .min_by_key(|&axis| self.strides[axis].abs());
         let mut order = [0, 1, 2, 3];
         order[fastest.unwrap_or(LAST)..].rotate_left(1);
-        let (mut shape, from, into) =
-            (order.map(|a| part.shape[a]), order.map(|a| self.strides[a]), order.map(|a| to.strides[a]));
+        let (mut shape, from, into) = (
+            order.map(|a| part.shape[a]),
+            order.map(|a| self.strides[a]),
+            order.map(|a| to.strides[a]),
+        );
         // Rows that follow one another on both sides are one row.
         for axis in (0..LAST).rev() {
             if from[axis] != from[LAST].wrapping_mul(shape[LAST] as isize)
@@ -163,7 +219,11 @@ impl<'a> View<'a> {
             shape[LAST] *= std::mem::replace(&mut shape[axis], 1);
         }
         // Processors stop fetching ahead at a page's end, and do not foresee the next of short rows.
-        let ahead = if shape[LAST] * size_of::<T>() > 2048 { 2048 } else { from[2].wrapping_mul(8) };
+        let ahead = if shape[LAST] * size_of::<T>() > 2048 {
+            2048
+        } else {
+            from[2].wrapping_mul(8)
+        };
         vectorized!(_ => for i in 0..shape[0] {
             for j in 0..shape[1] {
                 for k in 0..shape[2] {
@@ -200,7 +260,10 @@ unsafe fn read_row<T, U>(
             }
             // SAFETY: `out` was cut to `count` slots, and `next` has moved on by one value for each so far.
             let values = unsafe { next.cast::<[T; CHUNK]>().read_unaligned() };
-            chunk.iter_mut().zip(values).for_each(|(slot, value)| *slot = convert(value));
+            chunk
+                .iter_mut()
+                .zip(values)
+                .for_each(|(slot, value)| *slot = convert(value));
             next = next.wrapping_add(CHUNK);
         }
         for (index, slot) in rest.iter_mut().enumerate() {
@@ -210,8 +273,11 @@ unsafe fn read_row<T, U>(
     } else {
         for index in 0..count {
             // SAFETY: `index` is below `count`.
-            out[index * step] =
-                convert(unsafe { row.offset(index as isize * stride).cast::<T>().read_unaligned() });
+            out[index * step] = convert(unsafe {
+                row.offset(index as isize * stride)
+                    .cast::<T>()
+                    .read_unaligned()
+            });
         }
     }
 }

@@ -14,8 +14,11 @@ const BAND: usize = 8;
 /// A box shape of about `volume` values within `piece`, no smaller than `least` and a multiple of
 /// `unit` on each axis. Later axes grow first, since they are consecutive.
 fn shape_for(piece: &Region, least: &[usize], unit: &[usize], volume: usize) -> Vec<usize> {
-    let mut shape: Vec<usize> =
-        least.iter().zip(piece.shape()).map(|(&least, &all)| least.min(all)).collect();
+    let mut shape: Vec<usize> = least
+        .iter()
+        .zip(piece.shape())
+        .map(|(&least, &all)| least.min(all))
+        .collect();
     for axis in (0..shape.len()).rev() {
         let others = shape.iter().product::<usize>() / shape[axis];
         shape[axis] = (volume / others).clamp(shape[axis], piece.shape()[axis]);
@@ -50,7 +53,11 @@ pub(super) fn for_windows(
     let mut least = ones.clone();
     least[axis] = (8 * reach).max(1);
     // Off the last axis a larger box keeps its rows, and so the writes of its results, long.
-    let volume = if axis + 1 == piece.axes() { BLOCK } else { 4 * BLOCK };
+    let volume = if axis + 1 == piece.axes() {
+        BLOCK
+    } else {
+        4 * BLOCK
+    };
     piece.tiles(&shape_for(piece, &least, &ones, volume / width))
 }
 
@@ -60,23 +67,36 @@ pub(super) fn for_cells(
     cell: &[usize],
     width: usize,
 ) -> impl Iterator<Item = Region> + use<> {
-    let fits =
-        cell.iter().zip(piece.shape()).map(|(&cell, &all)| cell.min(all)).product::<usize>() * width <= BLOCK;
-    let least = if fits { cell.to_vec() } else { vec![1; cell.len()] };
+    let fits = cell
+        .iter()
+        .zip(piece.shape())
+        .map(|(&cell, &all)| cell.min(all))
+        .product::<usize>()
+        * width
+        <= BLOCK;
+    let least = if fits {
+        cell.to_vec()
+    } else {
+        vec![1; cell.len()]
+    };
     piece.tiles(&shape_for(piece, &least, cell, BLOCK / width))
 }
 
 /// The fewest boxes that make up a range of `whole`'s row-major order, in that order.
-pub(super) fn boxes_of(whole: &Region, mut range: Range<usize>) -> impl Iterator<Item = Region> + use<> {
+pub(super) fn boxes_of(
+    whole: &Region,
+    mut range: Range<usize>,
+) -> impl Iterator<Item = Region> + use<> {
     let (whole, strides) = (*whole, whole.strides());
     std::iter::from_fn(move || {
-        let axis = (0..strides.len())
-            .find(|&axis| range.start.is_multiple_of(strides[axis]) && range.len() >= strides[axis])?;
+        let axis = (0..strides.len()).find(|&axis| {
+            range.start.is_multiple_of(strides[axis]) && range.len() >= strides[axis]
+        })?;
         let mut part = whole;
         part.start = whole.position(range.start);
         part.shape[..axis].fill(1);
-        part.shape[axis] =
-            (range.len() / strides[axis]).min(whole.start[axis] + whole.shape[axis] - part.start[axis]);
+        part.shape[axis] = (range.len() / strides[axis])
+            .min(whole.start[axis] + whole.shape[axis] - part.start[axis]);
         range.start += part.len();
         Some(part)
     })

@@ -34,19 +34,33 @@ pub(super) fn globally(
         return Ok(partials);
     }
     let pack = |(task, partial): (&&dyn Erased, &mut Result<Partial>)| {
-        guarded(|| task.pack(partial.as_mut().map_err(|error| error.clone())?, None).map(ByteBuf::from))
+        guarded(|| {
+            task.pack(partial.as_mut().map_err(|error| error.clone())?, None)
+                .map(ByteBuf::from)
+        })
     };
-    let messages =
-        comm.all_reduce_each(tasks.iter().zip(&mut partials).map(pack).collect(), |index, lower, higher| {
+    let messages = comm.all_reduce_each(
+        tasks.iter().zip(&mut partials).map(pack).collect(),
+        |index, lower, higher| {
             let task = tasks[index];
-            task.pack(&mut task.merge(task.unpack(&lower)?, task.unpack(&higher)?)?, None).map(ByteBuf::from)
-        })?;
+            task.pack(
+                &mut task.merge(task.unpack(&lower)?, task.unpack(&higher)?)?,
+                None,
+            )
+            .map(ByteBuf::from)
+        },
+    )?;
     let unpack = |((task, message), local): ((&&dyn Erased, Result<ByteBuf>), Result<Partial>)| {
         let mut merged = guarded(|| task.unpack(&message?))?;
         merged.peak = local?.peak;
         Ok(merged)
     };
-    Ok(tasks.iter().zip(messages).zip(partials).map(unpack).collect())
+    Ok(tasks
+        .iter()
+        .zip(messages)
+        .zip(partials)
+        .map(unpack)
+        .collect())
 }
 
 /// Sends each unfinished cell to the rank that holds its first corner.
@@ -58,13 +72,21 @@ pub(super) fn by_owner(
     cell: &[usize],
 ) -> Result<Vec<Result<Partial>>> {
     let keys = field.whole().cells(cell);
-    let reaches = |from: &Region, to: &Region| from.cells(cell).intersection(&to.lattice(cell)).is_some();
+    let reaches =
+        |from: &Region, to: &Region| from.cells(cell).intersection(&to.lattice(cell)).is_some();
     let (mut owners, mut sources) = (BTreeMap::<usize, Vec<Region>>::new(), Vec::new());
-    for (rank, theirs) in field.layout.pieces.iter().filter(|(rank, _)| *rank != comm.rank()) {
+    for (rank, theirs) in field
+        .layout
+        .pieces
+        .iter()
+        .filter(|(rank, _)| *rank != comm.rank())
+    {
         if field.views.iter().any(|view| reaches(&view.region, theirs)) {
             owners.entry(*rank).or_default().push(theirs.lattice(cell));
         }
-        if sources.last() != Some(rank) && field.views.iter().any(|view| reaches(theirs, &view.region)) {
+        if sources.last() != Some(rank)
+            && field.views.iter().any(|view| reaches(theirs, &view.region))
+        {
             sources.push(*rank);
         }
     }
@@ -72,14 +94,25 @@ pub(super) fn by_owner(
     for (task, mut partial) in tasks.iter().zip(partials) {
         let mut messages = Vec::new();
         for (&rank, owned) in &owners {
-            let is_theirs = |key| owned.iter().any(|cells| cells.contains(keys.position(key as usize)));
-            let packed =
-                guarded(|| task.pack(partial.as_mut().map_err(|error| error.clone())?, Some(&is_theirs)));
+            let is_theirs = |key| {
+                owned
+                    .iter()
+                    .any(|cells| cells.contains(keys.position(key as usize)))
+            };
+            let packed = guarded(|| {
+                task.pack(
+                    partial.as_mut().map_err(|error| error.clone())?,
+                    Some(&is_theirs),
+                )
+            });
             // A rank that failed still writes, since its neighbours wait. It reports the failure itself.
             messages.push((rank, encode(&packed.as_ref().ok())?));
             partial = packed.and(partial);
         }
-        let outgoing: Vec<_> = messages.iter().map(|(rank, message)| (*rank, &message[..])).collect();
+        let outgoing: Vec<_> = messages
+            .iter()
+            .map(|(rank, message)| (*rank, &message[..]))
+            .collect();
         for message in comm.exchange(&outgoing, &sources)? {
             partial = guarded(|| match decode::<Option<Vec<u8>>>(&message)? {
                 Some(objects) => task.merge(partial?, task.unpack(&objects)?),

@@ -17,13 +17,20 @@ impl<'s, T> Destination<'s, T> {
     pub(super) fn take(&self, first: Key, count: usize) -> Option<&'s mut [T]> {
         let mut free = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let (&start, slots) = free.range(..=first).next_back()?;
-        let (skipped, end) = (usize::try_from(first - start).ok()?, first.checked_add(count as Key)?);
+        let (skipped, end) = (
+            usize::try_from(first - start).ok()?,
+            first.checked_add(count as Key)?,
+        );
         if skipped.checked_add(count)? > slots.len() {
             return None;
         }
         let (before, rest) = free.remove(&start)?.split_at_mut(skipped);
         let (taken, after) = rest.split_at_mut(count);
-        free.extend([(start, before), (end, after)].into_iter().filter(|(_, slots)| !slots.is_empty()));
+        free.extend(
+            [(start, before), (end, after)]
+                .into_iter()
+                .filter(|(_, slots)| !slots.is_empty()),
+        );
         Some(taken)
     }
 }
@@ -38,7 +45,10 @@ mod tests {
         let destination = Destination::new(10, &mut array);
         destination.take(12, 2).unwrap().fill(1);
         for (first, count) in [(9, 2), (11, 2), (13, 1), (15, 2), (Key::MAX, 2)] {
-            assert!(destination.take(first, count).is_none(), "{count} from {first}");
+            assert!(
+                destination.take(first, count).is_none(),
+                "{count} from {first}"
+            );
         }
         destination.take(14, 2).unwrap().fill(2);
         destination.take(10, 1).unwrap().fill(3);

@@ -9,7 +9,10 @@ use crate::{Array, Error, Region, Result, SharedField};
 /// `region` widened by `reach` on both sides of `axis`, as far as `whole` goes.
 pub(super) fn widened(region: &Region, axis: usize, reach: usize, whole: &Region) -> Region {
     let own = region.range(axis);
-    region.with_range(axis, own.start.saturating_sub(reach)..(own.end + reach).min(whole.shape()[axis]))
+    region.with_range(
+        axis,
+        own.start.saturating_sub(reach)..(own.end + reach).min(whole.shape()[axis]),
+    )
 }
 
 /// Other ranks' values within `reach` of this rank's pieces. Every rank knows the layout, so each
@@ -22,10 +25,19 @@ pub(super) fn fetch(
 ) -> Result<Vec<Array>> {
     let (whole, size) = (field.whole(), field.dtype().size());
     let needed = |by: &Region, from: &Region| widened(by, axis, reach, &whole).intersection(from);
-    let others = || field.layout.pieces.iter().filter(|(rank, _)| *rank != comm.rank());
+    let others = || {
+        field
+            .layout
+            .pieces
+            .iter()
+            .filter(|(rank, _)| *rank != comm.rank())
+    };
     let mut outgoing = BTreeMap::<usize, Vec<u8>>::new();
     for (rank, theirs) in others() {
-        for (view, part) in field.views.iter().filter_map(|view| Some((view, needed(theirs, &view.region)?)))
+        for (view, part) in field
+            .views
+            .iter()
+            .filter_map(|view| Some((view, needed(theirs, &view.region)?)))
         {
             let message = outgoing.entry(*rank).or_default();
             let start = message.len();
@@ -35,12 +47,16 @@ pub(super) fn fetch(
     }
     let mut incoming = BTreeMap::<usize, Vec<Region>>::new();
     for view in &field.views {
-        for (rank, part) in others().filter_map(|(rank, theirs)| Some((*rank, needed(&view.region, theirs)?)))
+        for (rank, part) in
+            others().filter_map(|(rank, theirs)| Some((*rank, needed(&view.region, theirs)?)))
         {
             incoming.entry(rank).or_default().push(part);
         }
     }
-    let outgoing: Vec<_> = outgoing.iter().map(|(&rank, message)| (rank, &message[..])).collect();
+    let outgoing: Vec<_> = outgoing
+        .iter()
+        .map(|(&rank, message)| (rank, &message[..]))
+        .collect();
     let messages = comm.exchange(&outgoing, &incoming.keys().copied().collect::<Vec<_>>())?;
     let mut margins = Vec::new();
     for (message, parts) in messages.into_iter().zip(incoming.into_values()) {

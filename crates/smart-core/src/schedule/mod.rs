@@ -39,7 +39,11 @@ impl Scheduler {
     pub fn new(comm: &dyn Communicator, settings: &Settings) -> Result<Self> {
         let comm = comm.duplicate()?;
         let pool = comm.agree(guarded(|| Pool::new(settings)))?;
-        Ok(Self { comm, pool, layouts: Layouts::default() })
+        Ok(Self {
+            comm,
+            pool,
+            layouts: Layouts::default(),
+        })
     }
 
     /// The scheduler's own communicator, for collectives between jobs.
@@ -70,18 +74,30 @@ impl Scheduler {
     /// Runs several tasks, and returns how each ended. One that fails does not stop the others.
     ///
     /// Tasks with the same traversal share each pass over the memory, and each collective.
-    pub fn run_together(&self, tasks: &mut [AnyTask], records: &Records) -> Result<Vec<Result<()>>> {
-        let mut tasks: Vec<&mut dyn Erased> =
-            tasks.iter_mut().map(|task| &mut *task.0 as &mut dyn Erased).collect();
-        let prepared = tasks.iter_mut().map(|task| guarded(|| task.set_up(records))).collect();
+    pub fn run_together(
+        &self,
+        tasks: &mut [AnyTask],
+        records: &Records,
+    ) -> Result<Vec<Result<()>>> {
+        let mut tasks: Vec<&mut dyn Erased> = tasks
+            .iter_mut()
+            .map(|task| &mut *task.0 as &mut dyn Erased)
+            .collect();
+        let prepared = tasks
+            .iter_mut()
+            .map(|task| guarded(|| task.set_up(records)))
+            .collect();
         let walks = combine::agree_on_each(&*self.comm, prepared, "the job's traversal")?;
-        let mut outcomes: Vec<Option<Result<()>>> =
-            walks.iter().map(|walk| walk.clone().err().map(Err)).collect();
+        let mut outcomes: Vec<Option<Result<()>>> = walks
+            .iter()
+            .map(|walk| walk.clone().err().map(Err))
+            .collect();
         while let Some(next) = outcomes.iter().position(Option::is_none) {
             let traversal = tasks[next].traversal();
             let plan = Plan::new(&*self.comm, records, &traversal)?;
             loop {
-                let is_active = |index: usize| outcomes[index].is_none() && walks[index] == walks[next];
+                let is_active =
+                    |index: usize| outcomes[index].is_none() && walks[index] == walks[next];
                 let (indices, mut active): (Vec<usize>, Vec<_>) = tasks
                     .iter_mut()
                     .enumerate()
@@ -91,7 +107,11 @@ impl Scheduler {
                 if active.is_empty() {
                     break;
                 }
-                for (index, flow) in indices.into_iter().zip(self.iterate(&mut active, &plan, &traversal)?) {
+                for (index, flow) in
+                    indices
+                        .into_iter()
+                        .zip(self.iterate(&mut active, &plan, &traversal)?)
+                {
                     outcomes[index] = flow.map(|again| (!again).then_some(())).transpose();
                 }
             }
@@ -107,11 +127,19 @@ impl Scheduler {
         traversal: &Traversal,
     ) -> Result<Vec<Result<bool>>> {
         let shared: Vec<&dyn Erased> = tasks.iter().map(|task| &**task as &dyn Erased).collect();
-        let split = plan.blocks_per_split(shared.iter().map(|task| task.dense_keys()).max().unwrap_or(0));
+        let split = plan.blocks_per_split(
+            shared
+                .iter()
+                .map(|task| task.dense_keys())
+                .max()
+                .unwrap_or(0),
+        );
         let partials = reduce(&self.pool, &shared, plan, 0..plan.blocks(), split);
         let partials = match traversal {
             Traversal::Records => combine::globally(&*self.comm, &shared, partials)?,
-            Traversal::Cells(cell) => combine::by_owner(&*self.comm, &shared, partials, plan.field(), cell)?,
+            Traversal::Cells(cell) => {
+                combine::by_owner(&*self.comm, &shared, partials, plan.field(), cell)?
+            }
             _ => partials,
         };
         let conclude = |(task, partial): (&mut &mut dyn Erased, Result<Partial>)| {
@@ -137,9 +165,14 @@ fn reduce(
             || reduce(pool, tasks, plan, middle..blocks.end, split),
         );
         let pairs = tasks.iter().zip(earlier.into_iter().zip(later));
-        return pairs.map(|(task, (earlier, later))| guarded(|| task.merge(earlier?, later?))).collect();
+        return pairs
+            .map(|(task, (earlier, later))| guarded(|| task.merge(earlier?, later?)))
+            .collect();
     }
-    let mut partials: Vec<_> = tasks.iter().map(|task| guarded(|| task.new_partial())).collect();
+    let mut partials: Vec<_> = tasks
+        .iter()
+        .map(|task| guarded(|| task.new_partial()))
+        .collect();
     let walked = guarded(|| {
         Scratch::with(|scratch| {
             plan.visit(blocks, scratch, &mut |run| {
@@ -153,5 +186,8 @@ fn reduce(
             })
         })
     });
-    partials.into_iter().map(|partial| walked.as_ref().map_err(Error::clone).and(partial)).collect()
+    partials
+        .into_iter()
+        .map(|partial| walked.as_ref().map_err(Error::clone).and(partial))
+        .collect()
 }

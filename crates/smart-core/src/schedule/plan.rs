@@ -81,7 +81,10 @@ pub(super) fn check(records: &Records, traversal: &Traversal) -> Result<()> {
                 *axis < axes,
                 "axis {axis} does not exist: field \"{name}\" has {axes} axes, counted from 0"
             );
-            require!(*reach <= MAX_REACH, "a window may reach {MAX_REACH} values, not {reach}");
+            require!(
+                *reach <= MAX_REACH,
+                "a window may reach {MAX_REACH} values, not {reach}"
+            );
             *reach > 0
         }
         Traversal::Cells(shape) | Traversal::Tiles(shape) => {
@@ -118,11 +121,16 @@ impl<'a> Plan<'a> {
             plan.sorted = straddle::sort(comm, field, width)?;
             let step = (BLOCK / width).max(1);
             for (piece, range) in &plan.sorted.in_place {
-                plan.blocks.extend(
-                    chunks(range.clone(), step * width).map(|range| Block::Stretch { piece: *piece, range }),
-                );
+                plan.blocks
+                    .extend(
+                        chunks(range.clone(), step * width).map(|range| Block::Stretch {
+                            piece: *piece,
+                            range,
+                        }),
+                    );
             }
-            plan.blocks.extend(chunks(0..plan.sorted.indices.len(), step).map(Block::Assembled));
+            plan.blocks
+                .extend(chunks(0..plan.sorted.indices.len(), step).map(Block::Assembled));
             return Ok(plan);
         }
         for (piece, view) in field.views.iter().enumerate() {
@@ -131,7 +139,9 @@ impl<'a> Plan<'a> {
                 (Traversal::Window { axis, reach }, _) => {
                     blocks::for_windows(&view.region, *axis, *reach, width).collect()
                 }
-                (Traversal::Cells(cell), _) => blocks::for_cells(&view.region, cell, width).collect(),
+                (Traversal::Cells(cell), _) => {
+                    blocks::for_cells(&view.region, cell, width).collect()
+                }
                 (Traversal::Tiles(tile), None) => view.region.tiles(tile).collect(),
                 (Traversal::Tiles(tile), Some(only)) => only
                     .iter()
@@ -139,11 +149,18 @@ impl<'a> Plan<'a> {
                     .flat_map(|part| part.tiles(tile))
                     .collect(),
             };
-            plan.blocks.extend(regions.into_iter().map(|region| Block::Box { piece, region }));
+            plan.blocks.extend(
+                regions
+                    .into_iter()
+                    .map(|region| Block::Box { piece, region }),
+            );
         }
         if let Traversal::Window { axis, reach } = *traversal {
-            let fetched: Vec<_> =
-                records.fields.iter().map(|field| halo::fetch(comm, field, axis, reach)).collect();
+            let fetched: Vec<_> = records
+                .fields
+                .iter()
+                .map(|field| halo::fetch(comm, field, axis, reach))
+                .collect();
             plan.margins = comm.agree(fetched.into_iter().collect())?;
         }
         Ok(plan)
@@ -159,7 +176,11 @@ impl<'a> Plan<'a> {
 
     /// How many blocks share a reduction map, which must be worth setting up and merging.
     pub(super) fn blocks_per_split(&self, dense_keys: usize) -> usize {
-        self.blocks.len().div_ceil(MAX_SPLITS).max((dense_keys * 64).div_ceil(BLOCK)).max(1)
+        self.blocks
+            .len()
+            .div_ceil(MAX_SPLITS)
+            .max((dense_keys * 64).div_ceil(BLOCK))
+            .max(1)
     }
 
     pub(super) fn visit(
@@ -170,7 +191,8 @@ impl<'a> Plan<'a> {
     ) -> Result<()> {
         let width = self.records.width();
         for block in &self.blocks[blocks] {
-            let mut each = |values: &[f64], place: Place| visitor(&self.run(Values::Together(values), place));
+            let mut each =
+                |values: &[f64], place: Place| visitor(&self.run(Values::Together(values), place));
             match (block, self.traversal) {
                 (Block::Assembled(range), _) => {
                     let values = &self.sorted.values[range.start * width..range.end * width];
@@ -185,13 +207,25 @@ impl<'a> Plan<'a> {
                 (&Block::Box { piece, region }, &Traversal::Window { axis, reach }) => {
                     each(
                         self.read_window(piece, &region, axis, reach, scratch),
-                        Place::Window { region, axis, reach },
+                        Place::Window {
+                            region,
+                            axis,
+                            reach,
+                        },
                     );
                 }
                 (&Block::Box { piece, region }, Traversal::Cells(_)) => {
-                    let values =
-                        self.in_place(piece, &region).unwrap_or_else(|| self.gather(piece, &region, scratch));
-                    each(values, Place::Within { region, offset: 0, consecutive: 1 });
+                    let values = self
+                        .in_place(piece, &region)
+                        .unwrap_or_else(|| self.gather(piece, &region, scratch));
+                    each(
+                        values,
+                        Place::Within {
+                            region,
+                            offset: 0,
+                            consecutive: 1,
+                        },
+                    );
                 }
                 (&Block::Box { piece, region }, Traversal::Tiles(_)) => {
                     let spare = scratch.tile.take().and_then(Arc::into_inner);
@@ -218,34 +252,59 @@ impl<'a> Plan<'a> {
     }
 
     fn run<'r>(&self, values: Values<'r>, place: Place<'r>) -> Run<'r> {
-        Run { values, width: self.records.width(), whole: self.field().whole(), place }.simplified()
+        Run {
+            values,
+            width: self.records.width(),
+            whole: self.field().whole(),
+            place,
+        }
+        .simplified()
     }
 
     /// Runs are cut at the same places whether the box is read in place or gathered.
-    fn visit_box(&self, piece: usize, region: Region, scratch: &mut Scratch, each: &mut dyn FnMut(&Run)) {
+    fn visit_box(
+        &self,
+        piece: usize,
+        region: Region,
+        scratch: &mut Scratch,
+        each: &mut dyn FnMut(&Run),
+    ) {
         let (view, width) = (&self.field().views[piece], self.records.width());
         let is_one_stretch = region.shape()[1..] == view.region.shape()[1..];
-        let slabs: Vec<_> = chunks(region.range(0), if is_one_stretch { region.shape()[0] } else { 1 })
-            .map(|range| region.with_range(0, range))
-            .collect();
+        let slabs: Vec<_> = chunks(
+            region.range(0),
+            if is_one_stretch { region.shape()[0] } else { 1 },
+        )
+        .map(|range| region.with_range(0, range))
+        .collect();
         let runs = slabs.iter().enumerate().flat_map(|(number, slab)| {
             chunks(0..slab.len(), (RUN / width).max(1)).map(move |range| {
                 let place = match &view.vertices {
-                    Some(all) => {
-                        Place::Listed(&all.owned_numbers()[view.region.offset_of(slab) + range.start..])
-                    }
-                    None => Place::Within { region: *slab, offset: range.start, consecutive: 1 },
+                    Some(all) => Place::Listed(
+                        &all.owned_numbers()[view.region.offset_of(slab) + range.start..],
+                    ),
+                    None => Place::Within {
+                        region: *slab,
+                        offset: range.start,
+                        consecutive: 1,
+                    },
                 };
                 (number, range, place)
             })
         });
-        let lying =
-            slabs.iter().flat_map(|slab| self.records.fields.iter().map(|field| plain(field, piece, slab)));
+        let lying = slabs.iter().flat_map(|slab| {
+            self.records
+                .fields
+                .iter()
+                .map(|field| plain(field, piece, slab))
+        });
         let Some(lying) = lying.collect::<Option<Vec<_>>>() else {
             let (all, slab_len) = (self.gather(piece, &region, scratch), slabs[0].len());
             return runs.for_each(|(slab, range, place)| {
                 each(&self.run(
-                    Values::Together(&all[(slab * slab_len + range.start) * width..][..range.len() * width]),
+                    Values::Together(
+                        &all[(slab * slab_len + range.start) * width..][..range.len() * width],
+                    ),
                     place,
                 ));
             });
@@ -255,10 +314,19 @@ impl<'a> Plan<'a> {
                 each(&self.run(Values::Together(&lying[slab][range]), place));
                 continue;
             }
-            let members: Vec<&[f64]> =
-                lying[slab * width..][..width].iter().map(|member| &member[range.clone()]).collect();
+            let members: Vec<&[f64]> = lying[slab * width..][..width]
+                .iter()
+                .map(|member| &member[range.clone()])
+                .collect();
             let room = scratch.values(range.len() * width).into();
-            each(&self.run(Values::Apart { members: &members, room, together: OnceCell::new() }, place));
+            each(&self.run(
+                Values::Apart {
+                    members: &members,
+                    room,
+                    together: OnceCell::new(),
+                },
+                place,
+            ));
         }
     }
 
@@ -285,8 +353,11 @@ impl<'a> Plan<'a> {
             }
         };
         for run in chunks(0..range.len(), (RUN / width).max(1) * width) {
-            let place =
-                Place::Within { region: view.region, offset: range.start + run.start, consecutive: width };
+            let place = Place::Within {
+                region: view.region,
+                offset: range.start + run.start,
+                consecutive: width,
+            };
             each(&values[run], place);
         }
     }
@@ -304,7 +375,10 @@ impl<'a> Plan<'a> {
         // Indices on `axis` are shifted by `reach`, so that the margin before the field's edge has some.
         let padded = region.with_range(axis, own.start..own.end + 2 * reach);
         let shifted = |part: &Region| {
-            part.with_range(axis, part.range(axis).start + reach..part.range(axis).end + reach)
+            part.with_range(
+                axis,
+                part.range(axis).start + reach..part.range(axis).end + reach,
+            )
         };
         let views = &self.field().views;
         if present.len() == padded.len()
@@ -320,7 +394,8 @@ impl<'a> Plan<'a> {
                 values[stretch.start * width..stretch.end * width].fill(f64::NAN);
             }
         }
-        for (member, (field, margins)) in self.records.fields.iter().zip(&self.margins).enumerate() {
+        for (member, (field, margins)) in self.records.fields.iter().zip(&self.margins).enumerate()
+        {
             let mut read = |view: &View| {
                 if let Some(part) = view.region.intersection(&present) {
                     let to = Lattice::within(&padded, &shifted(&part)).interleaved(member, width);
@@ -336,9 +411,14 @@ impl<'a> Plan<'a> {
 
 /// The values of `part` where they lie, if they need no conversion.
 fn plain<'a>(field: &SharedField<'a>, piece: usize, part: &Region) -> Option<&'a [f64]> {
-    field.views[piece].slice(part).filter(|_| field.attributes().fills.is_empty())
+    field.views[piece]
+        .slice(part)
+        .filter(|_| field.attributes().fills.is_empty())
 }
 
 fn chunks(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
-    range.clone().step_by(step).map(move |start| start..(start + step).min(range.end))
+    range
+        .clone()
+        .step_by(step)
+        .map(move |start| start..(start + step).min(range.end))
 }

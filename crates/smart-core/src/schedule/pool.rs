@@ -20,7 +20,10 @@ pub struct Settings {
 impl Settings {
     /// Settings with this many threads.
     pub fn with_threads(threads: usize) -> Self {
-        Self { threads: Some(threads), cores: Vec::new() }
+        Self {
+            threads: Some(threads),
+            cores: Vec::new(),
+        }
     }
 
     pub(super) fn core_ids(&self) -> Result<Vec<CoreId>> {
@@ -66,15 +69,26 @@ impl Pool {
                 }
             })
             .build()
-            .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start {threads} threads: {cause}")))?;
+            .map_err(|cause| {
+                Error::new(
+                    ErrorKind::Io,
+                    format!("cannot start {threads} threads: {cause}"),
+                )
+            })?;
         Ok(Self(Some(pool)))
     }
 
     pub(super) fn threads(&self) -> usize {
-        self.0.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
+        self.0
+            .as_ref()
+            .map_or(1, rayon::ThreadPool::current_num_threads)
     }
 
-    pub(super) fn join<T: Send>(&self, a: impl FnOnce() -> T + Send, b: impl FnOnce() -> T + Send) -> (T, T) {
+    pub(super) fn join<T: Send>(
+        &self,
+        a: impl FnOnce() -> T + Send,
+        b: impl FnOnce() -> T + Send,
+    ) -> (T, T) {
         match &self.0 {
             Some(pool) => pool.join(a, b),
             None => (a(), b()),

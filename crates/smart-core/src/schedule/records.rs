@@ -14,13 +14,20 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub(crate) fn single(field: &'a SharedField<'a>) -> Self {
-        Self { fields: vec![field], consecutive: 1, only: None }
+        Self {
+            fields: vec![field],
+            consecutive: 1,
+            only: None,
+        }
     }
 
     /// Records of `count` values that are consecutive in the global row-major order, up to 65,536.
     pub fn consecutive(field: &'a SharedField<'a>, count: usize) -> Result<Self> {
         let (name, len) = (field.name(), field.whole().len());
-        require!((1..=MAX_WIDTH).contains(&count), "a record has 1 to {MAX_WIDTH} values, not {count}");
+        require!(
+            (1..=MAX_WIDTH).contains(&count),
+            "a record has 1 to {MAX_WIDTH} values, not {count}"
+        );
         require!(
             len.is_multiple_of(count),
             "field \"{name}\" has {len} values, which do not make records of {count}"
@@ -29,7 +36,10 @@ impl<'a> Records<'a> {
             count == 1 || !field.is_numbered(),
             "field \"{name}\" is lent by vertex, so no values are consecutive"
         );
-        Ok(Self { consecutive: count, ..Self::single(field) })
+        Ok(Self {
+            consecutive: count,
+            ..Self::single(field)
+        })
     }
 
     /// Records of one value from each of `fields`, up to 65,536.
@@ -39,17 +49,27 @@ impl<'a> Records<'a> {
             "a record has 1 to {MAX_WIDTH} fields, not {}",
             fields.len()
         );
-        if let Some(other) = fields[1..].iter().find(|other| !fields[0].is_cut_like(other)) {
+        if let Some(other) = fields[1..]
+            .iter()
+            .find(|other| !fields[0].is_cut_like(other))
+        {
             let (a, b) = (fields[0].whole(), other.whole());
-            let how =
-                if a == b { "pieces".into() } else { format!("shapes, {:?} and {:?}", a.shape(), b.shape()) };
+            let how = if a == b {
+                "pieces".into()
+            } else {
+                format!("shapes, {:?} and {:?}", a.shape(), b.shape())
+            };
             return Err(Error::usage(format!(
                 "fields \"{}\" and \"{}\" have different {how}",
                 fields[0].name(),
                 other.name()
             )));
         }
-        Ok(Self { fields: fields.to_vec(), consecutive: 1, only: None })
+        Ok(Self {
+            fields: fields.to_vec(),
+            consecutive: 1,
+            only: None,
+        })
     }
 
     /// Limits a [`Tiles`](crate::Traversal::Tiles) traversal to `regions`, each within one piece of

@@ -81,19 +81,26 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
             let work = move || {
                 core.map(core_affinity::set_for_current);
                 for (tag, cell) in fed {
-                    let fields: Option<Vec<Field>> =
-                        cell.as_ref().map(|cell| cell.iter().map(OwnedField::lend).collect());
+                    let fields: Option<Vec<Field>> = cell
+                        .as_ref()
+                        .map(|cell| cell.iter().map(OwnedField::lend).collect());
                     let outcome = guarded(|| consume(tag, fields.as_deref()));
                     drop(fields);
                     // Either send fails only if the simulation's side is gone.
-                    cell.filter(|cell| !cell.is_empty()).map(|cell| release.send(cell));
+                    cell.filter(|cell| !cell.is_empty())
+                        .map(|cell| release.send(cell));
                     _ = finish.send(outcome);
                 }
             };
-            let thread =
-                std::thread::Builder::new().name("smart-analytics".into()).stack_size(8 << 20).spawn(work);
+            let thread = std::thread::Builder::new()
+                .name("smart-analytics".into())
+                .stack_size(8 << 20)
+                .spawn(work);
             thread.map_err(|cause| {
-                Error::new(ErrorKind::Io, format!("cannot start the analytics thread: {cause}"))
+                Error::new(
+                    ErrorKind::Io,
+                    format!("cannot start the analytics thread: {cause}"),
+                )
             })
         }))?;
         let (steps, thread, finished_here) = (Some(steps), Some(thread), VecDeque::new());
@@ -119,17 +126,25 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
                 return Ok(Some(Cell::new()));
             }
             let began = Instant::now();
-            let Some(mut spares) = self.take_cell().map(Vec::into_iter) else { return Ok(None) };
+            let Some(mut spares) = self.take_cell().map(Vec::into_iter) else {
+                return Ok(None);
+            };
             waited = began.elapsed();
-            let copies: Result<Cell> =
-                fields.iter().map(|field| OwnedField::copy_of(field, spares.next())).collect();
+            let copies: Result<Cell> = fields
+                .iter()
+                .map(|field| OwnedField::copy_of(field, spares.next()))
+                .collect();
             self.unused_cells += usize::from(copies.is_err());
             copies.map(Some)
         });
         self.finished_here.extend(self.outcomes.try_iter());
-        let local =
-            copied.as_ref().map(|cell| (cell.is_none(), self.finished_here.len())).map_err(Error::clone);
-        let agreed = self.comm.all_reduce(local, |a, b| Ok((a.0 || b.0, a.1.min(b.1))));
+        let local = copied
+            .as_ref()
+            .map(|cell| (cell.is_none(), self.finished_here.len()))
+            .map_err(Error::clone);
+        let agreed = self
+            .comm
+            .all_reduce(local, |a, b| Ok((a.0 || b.0, a.1.min(b.1))));
         let mut cell = copied.unwrap_or_default();
         if !matches!(agreed, Ok((false, _))) {
             self.unused_cells += usize::from(cell.take().is_some_and(|cell| !cell.is_empty()));
@@ -137,13 +152,19 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
         let (dropped, finished) = agreed?;
         self.steps.as_ref().map(|steps| steps.send((tag, cell)));
         self.unreported = self.unreported + 1 - finished;
-        Ok(Fed { dropped, waited, finished: self.finished_here.drain(..finished).collect() })
+        Ok(Fed {
+            dropped,
+            waited,
+            finished: self.finished_here.drain(..finished).collect(),
+        })
     }
 
     /// Waits for the oldest step whose outcome has not been returned yet, if there is one.
     pub fn wait(&mut self) -> Option<Result<R>> {
         self.unreported = self.unreported.checked_sub(1)?;
-        self.finished_here.pop_front().or_else(|| self.outcomes.recv().ok())
+        self.finished_here
+            .pop_front()
+            .or_else(|| self.outcomes.recv().ok())
     }
 
     fn take_cell(&mut self) -> Option<Cell> {
@@ -155,7 +176,9 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
             return Some(Cell::new());
         }
         // Every step in the buffer was fed on all ranks, so this wait depends on no later call.
-        (self.when_full == WhenFull::Block).then(|| self.free.recv().ok()).flatten()
+        (self.when_full == WhenFull::Block)
+            .then(|| self.free.recv().ok())
+            .flatten()
     }
 }
 

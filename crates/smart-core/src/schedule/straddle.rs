@@ -30,7 +30,8 @@ pub(super) fn sort(comm: &dyn Communicator, field: &SharedField, width: usize) -
     let mut holder = |offset: usize| {
         let pieces = &field.layout.pieces;
         let mut nearest_first = (last_found..pieces.len()).chain(0..last_found);
-        let found = nearest_first.find_map(|piece| Some((piece, whole.locate(offset, &pieces[piece].1)?.1)));
+        let found = nearest_first
+            .find_map(|piece| Some((piece, whole.locate(offset, &pieces[piece].1)?.1)));
         let count;
         (last_found, count) = found.expect("the pieces cover the field");
         (pieces[last_found].0, count)
@@ -44,18 +45,28 @@ pub(super) fn sort(comm: &dyn Communicator, field: &SharedField, width: usize) -
             let first = stretch.start.next_multiple_of(width).min(stretch.end);
             let end = (stretch.end - stretch.end % width).max(first);
             match sorted.in_place.last_mut() {
-                Some((last, range)) if *last == piece && range.end == local(first) => range.end = local(end),
+                Some((last, range)) if *last == piece && range.end == local(first) => {
+                    range.end = local(end)
+                }
                 _ => sorted.in_place.push((piece, local(first)..local(end))),
             }
-            for fragment in [stretch.start..first, end..stretch.end].into_iter().filter(|f| !f.is_empty()) {
+            for fragment in [stretch.start..first, end..stretch.end]
+                .into_iter()
+                .filter(|f| !f.is_empty())
+            {
                 let mut values = vec![0.0; fragment.len()];
                 for part in boxes_of(&whole, fragment.clone()) {
-                    let to =
-                        Lattice { first: whole.offset_of(&part) - fragment.start, strides: whole.strides() };
+                    let to = Lattice {
+                        first: whole.offset_of(&part) - fragment.start,
+                        strides: whole.strides(),
+                    };
                     view.read_values(&part, field.attributes(), &mut values, to);
                 }
                 let owner = holder(fragment.start - fragment.start % width).0;
-                outgoing.entry(owner).or_default().push((fragment.start, values));
+                outgoing
+                    .entry(owner)
+                    .or_default()
+                    .push((fragment.start, values));
             }
             let mut next = stretch.end;
             while end < stretch.end && next < end + width {
@@ -67,15 +78,24 @@ pub(super) fn sort(comm: &dyn Communicator, field: &SharedField, width: usize) -
     }
     let mut fragments = outgoing.remove(&comm.rank()).unwrap_or_default();
     sources.remove(&comm.rank());
-    let messages =
-        outgoing.iter().map(|(&rank, list)| Ok((rank, encode(list)?))).collect::<Result<Vec<_>>>()?;
-    let messages: Vec<_> = messages.iter().map(|(rank, message)| (*rank, &message[..])).collect();
+    let messages = outgoing
+        .iter()
+        .map(|(&rank, list)| Ok((rank, encode(list)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let messages: Vec<_> = messages
+        .iter()
+        .map(|(rank, message)| (*rank, &message[..]))
+        .collect();
     for message in comm.exchange(&messages, &Vec::from_iter(sources))? {
         fragments.extend(decode::<Vec<Fragment>>(&message)?);
     }
     fragments.sort_unstable_by_key(|fragment| fragment.0);
     for (offset, values) in fragments {
-        sorted.indices.extend(offset.is_multiple_of(width).then_some((offset / width) as u64));
+        sorted.indices.extend(
+            offset
+                .is_multiple_of(width)
+                .then_some((offset / width) as u64),
+        );
         sorted.values.extend(values);
     }
     Ok(sorted)

@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::destination::Destination;
 use super::{Records, plan};
 use crate::comm::{decode, encode};
-use crate::{CombinationMap, Emitted, Error, Flow, Job, Key, Reducer, Result, Run, Traversal, require};
+use crate::{
+    CombinationMap, Emitted, Error, Flow, Job, Key, Reducer, Result, Run, Traversal, require,
+};
 
 type Sink<'s, T> = Box<dyn Fn(&mut Emitted<T>) -> Result<()> + Send + Sync + 's>;
 
@@ -64,12 +66,19 @@ impl<'s, J: Job> Task<'s, J> {
         let task = self.emit_to(move |emitted| {
             emitted.stretches().try_for_each(|(key, outputs)| {
                 let slots = shared.take(key, outputs.len());
-                slots.map(|slots| slots.clone_from_slice(outputs)).ok_or_else(|| {
-                    Error::job(format!("the array has no free slots for the outputs from key {key} on"))
-                })
+                slots
+                    .map(|slots| slots.clone_from_slice(outputs))
+                    .ok_or_else(|| {
+                        Error::job(format!(
+                            "the array has no free slots for the outputs from key {key} on"
+                        ))
+                    })
             })
         });
-        Self { destination: Some(destination), ..task }
+        Self {
+            destination: Some(destination),
+            ..task
+        }
     }
 
     /// With `false`, each rank keeps the map of its own records. All must still iterate alike.
@@ -132,7 +141,10 @@ impl<'s, J: Job> Task<'s, J> {
     }
 
     fn typed(partial: &mut Partial) -> &mut CombinationMap<J::Object> {
-        partial.map.downcast_mut().expect("a partial returns to the task that made it")
+        partial
+            .map
+            .downcast_mut()
+            .expect("a partial returns to the task that made it")
     }
 
     /// Lets `work` use `partial` as a reducer, and hands on what it emitted.
@@ -143,7 +155,11 @@ impl<'s, J: Job> Task<'s, J> {
     ) -> Result<()> {
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let slots = |first, count| self.destination.as_ref()?.take(first, count);
-        let mut reducer = Reducer::new(std::mem::take(Self::typed(partial)), self.early_emission, &slots);
+        let mut reducer = Reducer::new(
+            std::mem::take(Self::typed(partial)),
+            self.early_emission,
+            &slots,
+        );
         if self.sink.is_some() {
             reducer.emitted = spare().pop().unwrap_or_default();
         }
@@ -194,7 +210,11 @@ impl<J: Job> Erased for Task<'_, J> {
             is_sparse || traversal == Traversal::Records,
             "a job that emits all its objects declares no key range"
         );
-        Ok(format!("{traversal:?} over records of {}, global: {}", records.width(), self.global))
+        Ok(format!(
+            "{traversal:?} over records of {}, global: {}",
+            records.width(),
+            self.global
+        ))
     }
 
     fn traversal(&self) -> Traversal {
@@ -210,7 +230,10 @@ impl<J: Job> Erased for Task<'_, J> {
     }
 
     fn new_partial(&self) -> Result<Partial> {
-        Ok(Partial { map: Box::new(CombinationMap::new(&self.job)?), peak: 0 })
+        Ok(Partial {
+            map: Box::new(CombinationMap::new(&self.job)?),
+            peak: 0,
+        })
     }
 
     fn reduce(&self, partial: &mut Partial, run: &Run) -> Result<()> {
@@ -225,7 +248,8 @@ impl<J: Job> Erased for Task<'_, J> {
         let later = std::mem::take(Self::typed(&mut later));
         self.with_reducer(&mut earlier, |reducer| {
             // An object that a split's edge cut in two may be complete now.
-            let emits = self.sink.is_some() && self.early_emission && self.job.key_range().is_none();
+            let emits =
+                self.sink.is_some() && self.early_emission && self.job.key_range().is_none();
             if emits {
                 let mut entries = later.into_entries().into_iter();
                 return entries.try_for_each(|(key, other)| {
@@ -241,15 +265,22 @@ impl<J: Job> Erased for Task<'_, J> {
 
     fn pack(&self, partial: &mut Partial, wanted: Option<&dyn Fn(Key) -> bool>) -> Result<Vec<u8>> {
         let map = std::mem::take(Self::typed(partial));
-        let Some(wanted) = wanted else { return encode(&map) };
-        let (leaving, staying): (Vec<_>, Vec<_>) =
-            map.into_entries().into_iter().partition(|entry| wanted(entry.0));
+        let Some(wanted) = wanted else {
+            return encode(&map);
+        };
+        let (leaving, staying): (Vec<_>, Vec<_>) = map
+            .into_entries()
+            .into_iter()
+            .partition(|entry| wanted(entry.0));
         *Self::typed(partial) = staying.into_iter().collect();
         encode(&CombinationMap::from_iter(leaving))
     }
 
     fn unpack(&self, message: &[u8]) -> Result<Partial> {
-        Ok(Partial { map: Box::new(decode::<CombinationMap<J::Object>>(message)?), peak: 0 })
+        Ok(Partial {
+            map: Box::new(decode::<CombinationMap<J::Object>>(message)?),
+            peak: 0,
+        })
     }
 
     fn conclude(&mut self, mut partial: Partial) -> Result<Flow> {

@@ -24,13 +24,19 @@ pub(super) struct Cells {
 
 pub(super) fn mesh(file: &[u8], points: &Stored, lists: &[Cells]) -> Result<Option<TriangleMesh>> {
     let whole = |stored: &Stored| {
-        stored
-            .numbers(file)
-            .map(|numbers| numbers.into_iter().map(|number| number as i64).collect::<Vec<_>>())
+        stored.numbers(file).map(|numbers| {
+            numbers
+                .into_iter()
+                .map(|number| number as i64)
+                .collect::<Vec<_>>()
+        })
     };
     let mut faces: Vec<Vec<i64>> = Vec::new();
     for list in lists {
-        let (corners, types) = (whole(&list.corners)?, list.types.as_ref().map(whole).transpose()?);
+        let (corners, types) = (
+            whole(&list.corners)?,
+            list.types.as_ref().map(whole).transpose()?,
+        );
         // A legacy file's list of ends starts with a 0.
         let mut ends = list
             .ends
@@ -42,17 +48,19 @@ pub(super) fn mesh(file: &[u8], points: &Stored, lists: &[Cells]) -> Result<Opti
         for number in 0.. {
             let range = match &mut ends {
                 Some(ends) => ends.next().map(|end| start..end as usize),
-                None => {
-                    corners.get(start).map(|&count| start + 1..(start + 1).saturating_add(count as usize))
-                }
+                None => corners
+                    .get(start)
+                    .map(|&count| start + 1..(start + 1).saturating_add(count as usize)),
             };
             let Some(range) = range else { break };
             start = range.end;
-            let cell = corners
-                .get(range)
-                .ok_or_else(|| damaged(format!("cell {number} reaches past the list of corners")))?;
+            let cell = corners.get(range).ok_or_else(|| {
+                damaged(format!("cell {number} reaches past the list of corners"))
+            })?;
             match (
-                types.as_ref().map_or(POLYGON, |types| types.get(number).map_or(u8::MAX, |&kind| kind as u8)),
+                types.as_ref().map_or(POLYGON, |types| {
+                    types.get(number).map_or(u8::MAX, |&kind| kind as u8)
+                }),
                 cell,
             ) {
                 (0..=POLY_LINE, _) => {}
@@ -63,7 +71,12 @@ pub(super) fn mesh(file: &[u8], points: &Stored, lists: &[Cells]) -> Result<Opti
         }
     }
     match points.components {
-        2 | 3 => planar(&points.numbers(file)?, points.components, faces.iter().map(Vec::as_slice), 0),
+        2 | 3 => planar(
+            &points.numbers(file)?,
+            points.components,
+            faces.iter().map(Vec::as_slice),
+            0,
+        ),
         other => Err(damaged(format!("its points have {other} coordinates"))),
     }
 }

@@ -7,8 +7,13 @@ use super::{Cells, Document, damaged};
 
 pub(crate) fn is_legacy(start: &[u8]) -> bool {
     const MARK: &[u8] = b"# vtk DataFile";
-    let start = start.strip_prefix(b"\xef\xbb\xbf").unwrap_or(start).trim_ascii_start();
-    start.get(..MARK.len()).is_some_and(|mark| mark.eq_ignore_ascii_case(MARK))
+    let start = start
+        .strip_prefix(b"\xef\xbb\xbf")
+        .unwrap_or(start)
+        .trim_ascii_start();
+    start
+        .get(..MARK.len())
+        .is_some_and(|mark| mark.eq_ignore_ascii_case(MARK))
 }
 
 struct Parser<'a> {
@@ -33,20 +38,31 @@ fn unescaped(mut word: &[u8]) -> String {
 
 impl<'a> Parser<'a> {
     fn line(&mut self) -> &'a [u8] {
-        let line = self.file[self.at..].split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        let line = self.file[self.at..]
+            .split_inclusive(|&byte| byte == b'\n')
+            .next()
+            .unwrap_or_default();
         self.at += line.len();
         line.trim_ascii()
     }
 
     /// Empty at the end of the file.
     fn peek(&self) -> &'a [u8] {
-        self.file[self.at..].trim_ascii_start().split(u8::is_ascii_whitespace).next().unwrap_or_default()
+        self.file[self.at..]
+            .trim_ascii_start()
+            .split(u8::is_ascii_whitespace)
+            .next()
+            .unwrap_or_default()
     }
 
     fn word(&mut self) -> Result<&'a [u8]> {
         let word = self.peek();
         self.at = self.file.len() - self.file[self.at..].trim_ascii_start().len() + word.len();
-        if word.is_empty() { Err(damaged("it ends early")) } else { Ok(word) }
+        if word.is_empty() {
+            Err(damaged("it ends early"))
+        } else {
+            Ok(word)
+        }
     }
 
     /// Takes the next word if it is `keyword`.
@@ -83,7 +99,9 @@ impl<'a> Parser<'a> {
         tuples: usize,
         components: usize,
     ) -> Result<Option<Stored>> {
-        let count = tuples.checked_mul(components).ok_or_else(|| damaged("an array is too large"))?;
+        let count = tuples
+            .checked_mul(components)
+            .ok_or_else(|| damaged("an array is too large"))?;
         let kind = String::from_utf8_lossy(kind).to_lowercase();
         let dtype = match kind.as_str() {
             "float" => Some(DType::F32),
@@ -109,8 +127,14 @@ impl<'a> Parser<'a> {
             (None, true) => self.skip(count.div_ceil(8))?,
             (Some(dtype), true) => self.skip(count.saturating_mul(dtype.size()))?,
         }
-        let (bytes, encoding) =
-            (start..self.at, if self.is_binary { Encoding::Plain } else { Encoding::Text });
+        let (bytes, encoding) = (
+            start..self.at,
+            if self.is_binary {
+                Encoding::Plain
+            } else {
+                Encoding::Text
+            },
+        );
         if self.takes("METADATA") {
             self.line();
             while !self.line().is_empty() {}
@@ -130,7 +154,10 @@ impl<'a> Parser<'a> {
 
     /// In a binary file, the top two bits of a text's length say how many bytes the length has.
     fn skip_text(&mut self) -> Result<()> {
-        let first = *self.file.get(self.at).ok_or_else(|| damaged("it ends early"))?;
+        let first = *self
+            .file
+            .get(self.at)
+            .ok_or_else(|| damaged("it ends early"))?;
         if !self.is_binary {
             self.line();
             return Ok(());
@@ -140,7 +167,9 @@ impl<'a> Parser<'a> {
         self.skip(
             self.file[start + 1..start + size]
                 .iter()
-                .fold(usize::from(first & 0x3f), |length, &byte| length << 8 | usize::from(byte)),
+                .fold(usize::from(first & 0x3f), |length, &byte| {
+                    length << 8 | usize::from(byte)
+                }),
         )
     }
 
@@ -158,11 +187,19 @@ impl<'a> Parser<'a> {
     fn cells(&mut self) -> Result<Cells> {
         let (count, size) = (self.count()?, self.count()?);
         if !self.takes("OFFSETS") {
-            return Ok(Cells { corners: self.numbers(b"int", size, 1)?, ends: None, types: None });
+            return Ok(Cells {
+                corners: self.numbers(b"int", size, 1)?,
+                ends: None,
+                types: None,
+            });
         }
         let ends = Some(self.typed(count, 1)?);
         self.word()?;
-        Ok(Cells { corners: self.typed(size, 1)?, ends, types: None })
+        Ok(Cells {
+            corners: self.typed(size, 1)?,
+            ends,
+            types: None,
+        })
     }
 
     fn field_data(&mut self) -> Result<Vec<Stored>> {
@@ -180,13 +217,21 @@ impl<'a> Parser<'a> {
 
     /// The array that `keyword` begins, on `tuples` points or cells.
     fn attribute(&mut self, keyword: &str, tuples: usize) -> Result<Option<Stored>> {
-        let (name, colour): (_, &[u8]) =
-            (self.word()?, if self.is_binary { b"unsigned_char" } else { b"float" });
+        let (name, colour): (_, &[u8]) = (
+            self.word()?,
+            if self.is_binary {
+                b"unsigned_char"
+            } else {
+                b"float"
+            },
+        );
         let (kind, components) = match keyword {
             "SCALARS" => {
                 let kind = self.word()?;
-                let is_counted =
-                    self.file[self.at..].iter().take_while(|&&byte| byte != b'\n').any(u8::is_ascii_digit);
+                let is_counted = self.file[self.at..]
+                    .iter()
+                    .take_while(|&&byte| byte != b'\n')
+                    .any(u8::is_ascii_digit);
                 let components = if is_counted { self.count()? } else { 1 };
                 if self.takes("LOOKUP_TABLE") {
                     self.word()?;
@@ -194,10 +239,15 @@ impl<'a> Parser<'a> {
                 (kind, components)
             }
             "LOOKUP_TABLE" => {
-                return self.count().and_then(|size| self.array(name, colour, size, 4)).map(|_| None);
+                return self
+                    .count()
+                    .and_then(|size| self.array(name, colour, size, 4))
+                    .map(|_| None);
             }
             "COLOR_SCALARS" => (colour, self.count()?),
-            "TEXTURE_COORDINATES" => self.count().and_then(|components| Ok((self.word()?, components)))?,
+            "TEXTURE_COORDINATES" => self
+                .count()
+                .and_then(|components| Ok((self.word()?, components)))?,
             "VECTORS" | "NORMALS" => (self.word()?, 3),
             "TENSORS6" => (self.word()?, 6),
             "TENSORS" => (self.word()?, 9),
@@ -210,13 +260,21 @@ impl<'a> Parser<'a> {
 
 pub(super) fn parse(file: &[u8]) -> Result<Document> {
     let (mut parser, mut document) = (
-        Parser { file, at: file.len() - file.trim_ascii_start().len(), is_binary: false },
+        Parser {
+            file,
+            at: file.len() - file.trim_ascii_start().len(),
+            is_binary: false,
+        },
         Document::default(),
     );
-    let (_version, title) = (parser.line(), String::from_utf8_lossy(parser.line()).into_owned());
+    let (_version, title) = (
+        parser.line(),
+        String::from_utf8_lossy(parser.line()).into_owned(),
+    );
     // Athena and others give the time only in the title.
-    document.time =
-        title.split_once("time=").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
+    document.time = title
+        .split_once("time=")
+        .and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
     parser.is_binary = parser.word()?.eq_ignore_ascii_case(b"BINARY");
     // The number of tuples of the arrays that come now, and whether they are on the cells.
     let mut section: Option<(usize, bool)> = None;
@@ -235,18 +293,27 @@ pub(super) fn parse(file: &[u8]) -> Result<Document> {
                     parser.three(|parser| parse_number(parser.word()?))?;
             }
             ("DIRECTION", _) => _ = parser.three(|parser| parser.three(Parser::word))?,
-            ("X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES", _) => {
-                document.coordinates.push(parser.count().and_then(|n| parser.typed(n, 1))?)
+            ("X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES", _) => document
+                .coordinates
+                .push(parser.count().and_then(|n| parser.typed(n, 1))?),
+            ("POINTS", _) => {
+                document.points = Some(parser.count().and_then(|count| parser.typed(count, 3))?)
             }
-            ("POINTS", _) => document.points = Some(parser.count().and_then(|count| parser.typed(count, 3))?),
             ("CELLS" | "POLYGONS", _) => document.cells.push(parser.cells()?),
             ("VERTICES" | "LINES" | "TRIANGLE_STRIPS", _) => _ = parser.cells()?,
             ("CELL_TYPES", _) => {
-                let types = parser.count().and_then(|count| parser.numbers(b"int", count, 1))?;
-                document.cells.last_mut().ok_or_else(|| damaged("CELL_TYPES comes before CELLS"))?.types =
-                    Some(types);
+                let types = parser
+                    .count()
+                    .and_then(|count| parser.numbers(b"int", count, 1))?;
+                document
+                    .cells
+                    .last_mut()
+                    .ok_or_else(|| damaged("CELL_TYPES comes before CELLS"))?
+                    .types = Some(types);
             }
-            ("POINT_DATA" | "CELL_DATA", _) => section = Some((parser.count()?, keyword == "CELL_DATA")),
+            ("POINT_DATA" | "CELL_DATA", _) => {
+                section = Some((parser.count()?, keyword == "CELL_DATA"))
+            }
             ("FIELD", _) => arrays = parser.field_data()?,
             (_, Some((tuples, _))) => arrays.extend(parser.attribute(&keyword, tuples)?),
             (_, None) => {
