@@ -125,7 +125,7 @@ impl Job for Stats {
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let moments = vectorized!(simd => moments_of(simd, run.values()));
+        let moments = vectorized!(|simd| moments_of(simd, run.values()));
         self.merge(&mut reducer.objects()[0], moments);
         Ok(())
     }

@@ -60,28 +60,72 @@ impl InstructionSet {
     }
 }
 
-/// Evaluates `$body`, compiled for the current instruction set, with `$simd` as its token.
+/// Calls a kernel, compiled for the current instruction set, whose token the closure receives.
 ///
-/// Whatever the body calls must be `#[inline(always)]`, or it is compiled for the baseline.
+/// The closure is one call of a function or a method, as in `|simd| sum(simd, values)` or
+/// `|_| self.copy(row)`. A profile shows it under that function's name. The function, and all
+/// that it calls, must be `#[inline(always)]`, or it is compiled for the baseline.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! vectorized {
-    ($simd:pat => $body:expr) => {
+    (|$simd:pat_param| $name:ident $(::<$($generic:tt),+>)? ($($argument:expr),* $(,)?)) => {
+        $crate::vectorized!(@dispatch $name, $simd, $name $(::<$($generic),+>)? ($($argument),*))
+    };
+    (
+        |$simd:pat_param|
+        $receiver:ident . $name:ident $(::<$($generic:tt),+>)? ($($argument:expr),* $(,)?)
+    ) => {
+        $crate::vectorized!(
+            @dispatch $name, $simd, $receiver.$name $(::<$($generic),+>)? ($($argument),*)
+        )
+    };
+    // The forms that rustfmt gives to a closure whose call takes several lines.
+    (|$simd:pat_param| { $($call:tt)+ }) => {
+        $crate::vectorized!(|$simd| $($call)+)
+    };
+    (@dispatch $name:ident, $simd:pat, $call:expr) => {
         match $crate::simd::InstructionSet::current() {
-            $crate::simd::InstructionSet::Portable(token) => $crate::vectorized!(@on token, $simd, $body),
+            $crate::simd::InstructionSet::Portable(token) => {
+                let $simd = token;
+                $call
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::InstructionSet::Avx2(token) => $crate::vectorized!(@on token, $simd, $body),
+            $crate::simd::InstructionSet::Avx2(token) => {
+                $crate::vectorized!(@on Avx2 avx2, token, $name, $simd, $call)
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::InstructionSet::Avx512(token) => $crate::vectorized!(@on token, $simd, $body),
+            $crate::simd::InstructionSet::Avx512(token) => {
+                $crate::vectorized!(@on Avx512 avx512, token, $name, $simd, $call)
+            }
             #[cfg(target_arch = "aarch64")]
-            $crate::simd::InstructionSet::Neon(token) => $crate::vectorized!(@on token, $simd, $body),
+            $crate::simd::InstructionSet::Neon(token) => {
+                $crate::vectorized!(@on Neon neon, token, $name, $simd, $call)
+            }
         }
     };
-    (@on $token:ident, $simd:pat, $body:expr) => {
-        fearless_simd::Simd::vectorize($token, #[inline(always)] || {
-            let $simd = $token;
-            $body
-        })
+    // The kernel is inlined into a function that may use the instruction set. That function is what
+    // a profile sees, so it takes the names of the set and of the kernel.
+    (@on $set:ident $module:ident, $token:ident, $name:ident, $simd:pat, $call:expr) => {{
+        mod $module {
+            fearless_simd::kernel!(
+                pub fn $name(token: $set, work: impl FnOnce()) {
+                    work()
+                }
+            );
+        }
+        let mut outcome = None;
+        $module::$name(
+            $token,
+            #[inline(always)]
+            || {
+                let $simd = $token;
+                outcome = Some($call);
+            },
+        );
+        outcome.expect("the kernel has run")
+    }};
+    ($simd:pat => $body:expr) => {
+        $crate::vectorized!(@dispatch unnamed, $simd, $body)
     };
 }
 

@@ -194,12 +194,12 @@ impl Job for KMeans {
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let (values, clusters) = (run.values(), reducer.objects());
         let left_out = match (self.width, clusters.len()) {
-            (1, ..=32) => vectorized!(simd => self.assign_short::<_, 1>(simd, values, clusters)),
-            (2, ..=32) => vectorized!(simd => self.assign_short::<_, 2>(simd, values, clusters)),
-            (3, ..=32) => vectorized!(simd => self.assign_short::<_, 3>(simd, values, clusters)),
-            (4, ..=32) => vectorized!(simd => self.assign_short::<_, 4>(simd, values, clusters)),
-            (16.., 4..) => vectorized!(simd => self.assign_long(simd, values, clusters)),
-            _ => vectorized!(simd => self.assign(simd, values, clusters)),
+            (1, ..=32) => vectorized!(|simd| self.assign_short::<_, 1>(simd, values, clusters)),
+            (2, ..=32) => vectorized!(|simd| self.assign_short::<_, 2>(simd, values, clusters)),
+            (3, ..=32) => vectorized!(|simd| self.assign_short::<_, 3>(simd, values, clusters)),
+            (4, ..=32) => vectorized!(|simd| self.assign_short::<_, 4>(simd, values, clusters)),
+            (16.., 4..) => vectorized!(|simd| self.assign_long(simd, values, clusters)),
+            _ => vectorized!(|simd| self.assign(simd, values, clusters)),
         };
         crate::lanes::reduce_left_out(self, run, &left_out, reducer)
     }
