@@ -2,13 +2,13 @@
 
 use smart_core::{Array, DType, Region, Result, require};
 
-use crate::buffer::Buffer;
 use crate::codec;
 use crate::grid::{GridChain, axis_order};
 use crate::hierarchy::Hierarchy;
 use crate::sample::Sample;
 use crate::wire::{Cursor, expect, malformed};
 use crate::{Coding, Geometry, MAX_TILE_VALUES};
+use smart_core::scratch::Buffer;
 
 /// The new values of each pass.
 enum Parts {

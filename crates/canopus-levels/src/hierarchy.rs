@@ -5,9 +5,9 @@ use std::sync::Arc;
 use smart_core::{Region, Result};
 
 use crate::MeshChain;
-use crate::buffer::Buffer;
 use crate::grid::GridChain;
 use crate::sample::Sample;
+use smart_core::scratch::Buffer;
 
 /// Where the values of a tile lie.
 #[derive(Clone, Debug)]

@@ -8,7 +8,6 @@
 //! `canopus-store` and `canopus-jobs` export. `docs/format.md` specifies the bytes.
 
 mod bits;
-mod buffer;
 mod codec;
 mod coding;
 mod decimated;

@@ -6,7 +6,7 @@ use bytemuck::Pod;
 use smart_core::{Array, Attributes, DType, Element, Region, Result, with_element};
 
 use crate::Coding;
-use crate::buffer::Buffer;
+use smart_core::scratch::Buffer;
 
 /// The type in which predictions are made.
 pub(crate) trait Real:

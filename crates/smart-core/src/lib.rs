@@ -39,6 +39,8 @@ mod region;
 mod run;
 mod schedule;
 #[doc(hidden)]
+pub mod scratch;
+#[doc(hidden)]
 pub mod simd;
 
 pub use element::{DType, Element, Number};

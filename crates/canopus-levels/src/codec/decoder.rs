@@ -9,10 +9,10 @@ use super::quantizer::exact_value;
 use super::symbols::{CHUNK, SymbolReader, stand_in};
 use super::{Layer, NATIVE, Quantize, RAW, ZFP, joined, zfp};
 use crate::Coding;
-use crate::buffer::Buffer;
 use crate::entropy::{Contexts, Decoder};
 use crate::hierarchy::Hierarchy;
 use crate::wire::{Cursor, expect, malformed};
+use smart_core::scratch::Buffer;
 
 pub(crate) fn decode<'a, T: Quantize>(
     hierarchy: &Hierarchy,

@@ -8,11 +8,11 @@ use super::predictor::{CODE_BITS, Predictor, SHORTEST_WITH_CHOICE, SMOOTH};
 use super::quantizer::{KEEP, exact_code};
 use super::symbols::{CHUNK, SymbolWriter, stand_in};
 use super::{Layer, NATIVE, Quantize, RAW, ZFP, joined, zfp};
-use crate::buffer::Buffer;
 use crate::entropy::{self, Contexts};
 use crate::hierarchy::Hierarchy;
 use crate::wire::Put;
 use crate::{Codec, Coding};
+use smart_core::scratch::Buffer;
 
 /// The segments by level and layer, of a tile whose passes add `parts`.
 pub(crate) fn encode<T: Quantize>(

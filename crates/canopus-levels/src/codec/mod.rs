@@ -14,9 +14,9 @@ pub(crate) use self::decoder::decode;
 pub(crate) use self::encoder::encode;
 pub(crate) use self::quantizer::Quantize;
 use crate::Coding;
-use crate::buffer::Buffer;
 use crate::hierarchy::{Hierarchy, Pass};
 use crate::sample::{Domain, Sample};
+use smart_core::scratch::Buffer;
 
 /// The first byte of a segment.
 const RAW: u8 = 0;

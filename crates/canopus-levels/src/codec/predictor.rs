@@ -3,9 +3,9 @@
 use smart_core::vectorized;
 
 use super::Layer;
-use crate::buffer::Buffer;
 use crate::grid::sample_of;
 use crate::sample::{Real, Sample};
+use smart_core::scratch::Buffer;
 
 /// Codes 0 to 15 add that many eighths of the bend to the linear prediction.
 pub(super) const SMOOTH: u8 = 8;

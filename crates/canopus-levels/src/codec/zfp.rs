@@ -7,9 +7,9 @@ use smart_core::{Error, Result};
 use zfp_sys as ffi;
 
 use super::Layer;
-use crate::buffer::Buffer;
 use crate::sample::{Real, Sample};
 use crate::wire::expect;
+use smart_core::scratch::Buffer;
 
 /// A larger delta would take the precision of its whole block, so its value is kept exactly.
 const LARGEST_DELTA: f64 = (1u64 << 44) as f64;

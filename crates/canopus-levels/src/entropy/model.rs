@@ -6,8 +6,8 @@ use smart_core::Result;
 
 use super::{ALPHABET, CLASSES};
 use crate::bits::{BitReader, BitWriter};
-use crate::buffer::Buffer;
 use crate::wire::{expect, unzigzag, zigzag};
+use smart_core::scratch::Buffer;
 
 /// A table's frequencies add up to two to this power.
 pub(super) const PRECISION: u32 = 12;

@@ -8,8 +8,8 @@ use smart_core::{Result, vectorized};
 
 use super::model::{self, PRECISION};
 use super::{BATCH, CLASSES, Contexts, wide};
-use crate::buffer::Buffer;
 use crate::wire::{Cursor, expect};
+use smart_core::scratch::Buffer;
 
 pub(super) const SLOTS: usize = 1 << PRECISION;
 pub(super) const LOWEST_STATE: u32 = 1 << 16;

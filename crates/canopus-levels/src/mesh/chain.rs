@@ -3,10 +3,10 @@
 use smart_core::Result;
 
 use crate::MAX_TILE_VALUES;
-use crate::buffer::Buffer;
 use crate::hierarchy::Pass;
 use crate::sample::{Real, Sample};
 use crate::wire::{Cursor, Put, expect};
+use smart_core::scratch::Buffer;
 
 /// A weight of 1, as stored.
 pub(super) const WHOLE_WEIGHT: f64 = 4096.0;

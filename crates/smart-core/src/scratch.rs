@@ -17,7 +17,7 @@ thread_local! {
 }
 
 /// An array whose first contents are arbitrary.
-pub(crate) struct Buffer<T> {
+pub struct Buffer<T> {
     words: Vec<u64>,
     first_word: usize,
     len: usize,
@@ -25,7 +25,7 @@ pub(crate) struct Buffer<T> {
 }
 
 impl<T: Pod> Buffer<T> {
-    pub(crate) fn new(len: usize) -> Self {
+    pub fn new(len: usize) -> Self {
         let needed = (len * size_of::<T>()).div_ceil(8) + LINE_WORDS;
         let spare = SPARE.with_borrow_mut(|spare| {
             let fitting = spare
@@ -43,7 +43,7 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
-    pub(crate) fn copy_of(values: &[T]) -> Self {
+    pub fn copy_of(values: &[T]) -> Self {
         let mut buffer = Self::new(values.len());
         buffer.copy_from_slice(values);
         buffer
