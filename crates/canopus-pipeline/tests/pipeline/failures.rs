@@ -3,51 +3,37 @@
 use std::path::Path;
 
 use canopus_pipeline::comm::Communicator;
-use canopus_pipeline::{Error, Field, Piece, Pipeline, Result};
+use canopus_pipeline::{Field, Piece, Pipeline};
 use canopus_testing::{Cut, on_thread_ranks};
+use serde_json::Value;
 
 use crate::support::*;
 
-/// Gives a step and waits for it, so that its error shows in either mode.
-fn finish_step(pipeline: &mut Pipeline, step: u64, fields: &[Field]) -> Result<()> {
-    pipeline
-        .step(step, 0.0, fields)
-        .and_then(|()| pipeline.result("stats", step))
-        .map(drop)
-}
-
-#[track_caller]
-fn assert_same_error(
+/// The results of every kind of job over two steps, when rank `holder` has all the data.
+fn results_with_all_data_on(
+    holder: usize,
     comm: &dyn Communicator,
-    outcome: Result<()>,
-    rank: Option<usize>,
-    cause: &str,
-) {
-    let errors: Vec<Option<Error>> = comm.all_gather(Ok(outcome.err())).unwrap();
-    let error = errors[0].clone().expect("the call fails");
-    assert!(errors.iter().all(|other| other == &errors[0]), "{errors:?}");
-    assert!(
-        error.rank() == rank && error.to_string().contains(cause),
-        "{error}"
-    );
+    folder: &Path,
+    mode: &str,
+) -> Vec<Value> {
+    let output = folder.join(holder.to_string());
+    let mut pipeline = open(comm, &output, mode, EVERY_JOB);
+    let cut = Cut::all_on(&[8, 10], holder);
+    for step in 0..2 {
+        let a = cut.lend(&values(80, step), 0.0, comm.rank());
+        let b = cut.lend(&values(80, 9), 0.0, comm.rank());
+        let fields = [a.field("a"), b.field("b")];
+        pipeline.step(step, 0.0, &fields).unwrap();
+    }
+    pipeline.finish().unwrap();
+    lines(&output)
 }
 
 fn one_rank_has_all_data(comm: &dyn Communicator, output: &Path, mode: &str) {
-    let results = [0, comm.size() - 1].map(|holder| {
-        let output = output.join(holder.to_string());
-        let mut pipeline = open(comm, &output, mode, EVERY_JOB);
-        for step in 0..2 {
-            let [a, b] = [step, 9].map(|seed| {
-                Cut::all_on(&[8, 10], holder).lend(&values(80, seed), 0.0, comm.rank())
-            });
-            pipeline
-                .step(step, 0.0, &[a.field("a"), b.field("b")])
-                .unwrap();
-        }
-        pipeline.finish().unwrap();
-        lines(&output)
-    });
-    assert!(results[0].len() == 2 * EVERY_JOB.len() && results[0] == results[1]);
+    let on_first = results_with_all_data_on(0, comm, output, mode);
+    let on_last = results_with_all_data_on(comm.size() - 1, comm, output, mode);
+    assert_eq!(on_first.len(), 2 * EVERY_JOB.len());
+    assert_eq!(on_first, on_last);
 }
 
 fn a_job_fails_on_one_rank(comm: &dyn Communicator, output: &Path, mode: &str) {
@@ -55,61 +41,53 @@ fn a_job_fails_on_one_rank(comm: &dyn Communicator, output: &Path, mode: &str) {
         "kind = 'fragile', field = 'a'",
         "kind = 'stats', field = 'a'",
     ];
-    let mut pipeline =
-        open_with(with_fragile(Default::default()), comm, output, mode, &jobs).unwrap();
-    for (step, bad) in [(0, -1.0), (2, -2.0), (4, -3.0)] {
-        let value = [if comm.rank() == 2 { bad } else { 1.0 }];
-        assert_same_error(
-            comm,
-            finish_step(&mut pipeline, step, &one_each(comm, &value)),
-            Some(2),
-            "a bad value",
-        );
+    let builder = with_fragile(Default::default());
+    let mut pipeline = open_with(builder, comm, output, mode, &jobs).unwrap();
+    for (step, bad) in [
+        (0, PANIC_IN_ACCUMULATE),
+        (2, FAIL_IN_POST_COMBINE),
+        (4, PANIC_IN_REPORT),
+    ] {
+        let value = if comm.rank() == 2 { bad } else { 1.0 };
+        let outcome = finish_step(&mut pipeline, step, &one_each(comm, &[value]));
+        assert_same_error(comm, outcome, Some(2), "a bad value");
+
+        let stats = pipeline.result("stats", step).unwrap().unwrap();
         assert_eq!(
-            pipeline
-                .result("stats", step)
-                .unwrap()
-                .unwrap()
-                .number("min"),
+            stats.number("min"),
             Some(bad),
             "the other job has its result"
         );
+
+        // The job that failed works again at the next step.
         finish_step(&mut pipeline, step + 1, &one_each(comm, &[1.0])).unwrap();
-        assert_eq!(
-            pipeline.latest("fragile").unwrap().unwrap().number(""),
-            Some(comm.size() as f64)
-        );
+        let sum = pipeline.latest("fragile").unwrap().unwrap();
+        assert_eq!(sum.number(""), Some(comm.size() as f64));
     }
-    // Without a wait, the error comes out of a later call, which must be the same one on every rank.
-    let failed = (6..40).filter(|&step| {
-        pipeline
-            .step(
-                step,
-                0.0,
-                &one_each(
-                    comm,
-                    &[if (step, comm.rank()) == (6, 1) {
-                        -1.0
-                    } else {
-                        1.0
-                    }],
-                ),
-            )
-            .is_err()
-    });
-    let calls: Vec<u64> = failed.collect();
-    assert_eq!(
-        (calls.len(), comm.all_gather(Ok(calls.clone())).unwrap()),
-        (1, vec![calls; comm.size()])
-    );
+
+    // If the host does not wait, the error of step 6 may come out of a later call. It must come
+    // out once, and from the same call on every rank.
+    let mut failed_calls: Vec<u64> = Vec::new();
+    for step in 6..40 {
+        let is_bad = step == 6 && comm.rank() == 1;
+        let value = if is_bad { PANIC_IN_ACCUMULATE } else { 1.0 };
+        if pipeline.step(step, 0.0, &one_each(comm, &[value])).is_err() {
+            failed_calls.push(step);
+        }
+    }
+    let of_every_rank = comm.all_gather(Ok(failed_calls.clone())).unwrap();
+    assert_eq!(failed_calls.len(), 1);
+    assert_eq!(of_every_rank, vec![failed_calls; comm.size()]);
     pipeline.finish().unwrap();
 }
 
 fn a_rank_lends_the_wrong_fields(comm: &dyn Communicator, output: &Path, mode: &str) {
-    let (mut pipeline, size) = (
-        open(comm, output, mode, &["kind = 'stats', field = 'a'"]),
-        comm.size(),
-    );
+    let stats_of_a = "kind = 'stats', field = 'a'";
+    let stats_of_b = "kind = 'stats', field = 'b'";
+    let mut pipeline = open(comm, output, mode, &[stats_of_a]);
+    let size = comm.size();
+
+    // What rank 1 lends, the rank that the error blames, and the cause that it names.
     let mistakes = [
         (Field::new("A", &[size]), Some(1), "did you mean \"A\""),
         (
@@ -124,7 +102,8 @@ fn a_rank_lends_the_wrong_fields(comm: &dyn Communicator, output: &Path, mode: &
         ),
         (Field::new("a", &[size]), None, "leave a gap"),
     ];
-    for (step, (wrong, rank, cause)) in (0..).step_by(2).zip(mistakes) {
+    let mut step = 0;
+    for (wrong, rank, cause) in mistakes {
         let fields = if comm.rank() == 1 {
             [wrong]
         } else {
@@ -132,39 +111,24 @@ fn a_rank_lends_the_wrong_fields(comm: &dyn Communicator, output: &Path, mode: &
         };
         assert_same_error(comm, finish_step(&mut pipeline, step, &fields), rank, cause);
         finish_step(&mut pipeline, step + 1, &one_each(comm, &[1.0])).unwrap();
+        step += 2;
     }
-    let outcome = pipeline.step(
-        50 + u64::from(comm.rank() == 1),
-        0.0,
-        &one_each(comm, &[1.0]),
-    );
+
+    let step = if comm.rank() == 1 { 51 } else { 50 };
+    let outcome = pipeline.step(step, 0.0, &one_each(comm, &[1.0]));
     assert_same_error(comm, outcome, Some(0), "disagree on the step");
     assert_eq!(pipeline.finish().unwrap().jobs[0].runs, 4);
 
     let job = if comm.rank() == 1 {
-        "kind = 'stats', field = 'b'"
+        stats_of_b
     } else {
-        "kind = 'stats', field = 'a'"
+        stats_of_a
     };
-    assert_same_error(
-        comm,
-        open_with(Pipeline::builder(), comm, output, mode, &[job]).map(drop),
-        Some(0),
-        "disagree on the pipeline",
-    );
+    let outcome = open_with(Pipeline::builder(), comm, output, mode, &[job]);
+    assert_same_error(comm, outcome, Some(0), "disagree on the pipeline");
 }
 
-fn in_both_modes(
-    comm: &dyn Communicator,
-    folder: &Path,
-    scenario: fn(&dyn Communicator, &Path, &str),
-) {
-    MODES
-        .iter()
-        .zip(["time", "space"])
-        .for_each(|(mode, name)| scenario(comm, &folder.join(name), mode));
-}
-
+/// Makes two tests of each scenario: one on four threads, and one on four MPI ranks.
 macro_rules! on_threads_and_mpi {
     ($($scenario:ident),*) => {$(
         mod $scenario {
@@ -178,7 +142,7 @@ macro_rules! on_threads_and_mpi {
             #[cfg(feature = "mpi")]
             #[test]
             fn on_mpi() {
-                only_on_mpi::in_both_modes_on(4, $scenario);
+                in_both_modes_on_mpi(4, $scenario);
             }
         }
     )*};
@@ -189,166 +153,3 @@ on_threads_and_mpi!(
     a_job_fails_on_one_rank,
     a_rank_lends_the_wrong_fields
 );
-
-#[cfg(feature = "mpi")]
-mod only_on_mpi {
-    use canopus_pipeline::comm::{Mpi, MpiWorld};
-    use canopus_testing::on_mpi_ranks;
-    use mpi::collective::{CommunicatorCollectives, SystemOperation};
-    use mpi::raw::AsRaw;
-    use mpi::topology::{Color, Communicator as _, SimpleCommunicator};
-
-    use super::*;
-
-    pub fn in_both_modes_on(ranks: usize, scenario: fn(&dyn Communicator, &Path, &str)) {
-        on_mpi_ranks(&[ranks], |folder| {
-            let world = MpiWorld::start().unwrap();
-            in_both_modes(
-                &world.communicator().unwrap().message_limit(1024),
-                folder,
-                scenario,
-            );
-        });
-    }
-
-    /// Permissions do not hold root back, but a limit on the size of files does.
-    fn let_this_process_write(may: bool) {
-        let mut limit = libc::rlimit {
-            rlim_cur: 0,
-            rlim_max: 0,
-        };
-        // SAFETY: the pointer is to a local, and ignoring the signal makes such a write return an error.
-        unsafe {
-            libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
-            libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit);
-            limit.rlim_cur = if may { limit.rlim_max } else { 0 };
-            assert_eq!(libc::setrlimit(libc::RLIMIT_FSIZE, &limit), 0);
-        }
-    }
-
-    #[test]
-    fn one_rank_cannot_write() {
-        in_both_modes_on(3, |comm, output, mode| {
-            let jobs = [
-                "kind = 'stats', field = 'a'",
-                "kind = 'moving-average', field = 'a', window = 3, when = 'stats.max == 1'",
-                "kind = 'refactor', field = 'a', store = 'OUTPUT/s', lossless = true, when = 'stats.max == 2'",
-            ];
-            let mut pipeline = open(comm, output, mode, &jobs);
-            finish_step(&mut pipeline, 0, &one_each(comm, &[0.0])).unwrap();
-            for (step, (rank, value)) in (1..).step_by(2).zip([(1, 1.0), (1, 2.0), (0, 0.0)]) {
-                let_this_process_write(comm.rank() != rank);
-                let outcome = finish_step(&mut pipeline, step, &one_each(comm, &[value]));
-                let_this_process_write(true);
-                assert_same_error(comm, outcome, (rank > 0).then_some(rank), "cannot write");
-                finish_step(&mut pipeline, step + 1, &one_each(comm, &[value])).unwrap();
-            }
-            pipeline.finish().unwrap();
-            assert_eq!(
-                canopus_store::Store::open(output.join("s"))
-                    .unwrap()
-                    .fields(),
-                [("a", vec![4])]
-            );
-            assert!(
-                !output.join("moving-average/000001.npy").exists()
-                    && output.join("moving-average/000002.npy").exists()
-            );
-        });
-    }
-
-    #[test]
-    fn two_pipelines_run_on_split_communicators_while_the_host_uses_the_world() {
-        in_both_modes_on(4, |_, output, mode| {
-            let world = SimpleCommunicator::world();
-            let half = world
-                .split_by_color(Color::with_value(world.rank() % 2))
-                .unwrap();
-            // SAFETY: the handle is that of `half`, which is live.
-            let comm =
-                unsafe { Mpi::from_handle(mpi::ffi::RSMPI_Comm_c2f(half.as_raw())) }.unwrap();
-            let mut pipeline = open(
-                &comm,
-                &output.join((world.rank() % 2).to_string()),
-                mode,
-                &["kind = 'stats', field = 'a'"],
-            );
-            for step in 0..20 {
-                pipeline
-                    .step(step, 0.0, &one_each(&comm, &[world.rank().into()]))
-                    .unwrap();
-                let mut sum = 0;
-                world.all_reduce_into(&world.rank(), &mut sum, SystemOperation::sum());
-                assert_eq!(sum, 6);
-            }
-            assert_eq!(
-                pipeline
-                    .result("stats", 19)
-                    .unwrap()
-                    .unwrap()
-                    .number("mean"),
-                Some((world.rank() % 2 + 1).into())
-            );
-            pipeline.finish().unwrap();
-        });
-    }
-
-    #[test]
-    fn a_combination_of_a_mebibyte_passes_in_kibibytes() {
-        in_both_modes_on(3, |comm, output, mode| {
-            let mut pipeline = open(
-                comm,
-                output,
-                mode,
-                &["kind = 'histogram', field = 'a', bins = 131072"],
-            );
-            pipeline
-                .step(0, 0.0, &one_each(comm, &[comm.rank() as f64]))
-                .unwrap();
-            let counts = pipeline
-                .result("histogram", 0)
-                .unwrap()
-                .unwrap()
-                .numbers("counts")
-                .unwrap();
-            assert_eq!(
-                (
-                    counts[0],
-                    counts[65536],
-                    counts[131_071],
-                    counts.iter().sum()
-                ),
-                (1.0, 1.0, 1.0, 3.0)
-            );
-            pipeline.finish().unwrap();
-        });
-    }
-
-    #[test]
-    fn only_space_sharing_needs_thread_multiple() {
-        on_mpi_ranks(&[2], |folder| {
-            assert!(
-                Mpi::world()
-                    .err()
-                    .unwrap()
-                    .to_string()
-                    .contains("MPI is not running")
-            );
-            let (_universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
-            let comm = Mpi::world().unwrap();
-            let jobs = ["kind = 'stats', field = 'a'"];
-            assert_same_error(
-                &comm,
-                open_with(Pipeline::builder(), &comm, folder, MODES[1], &jobs).map(drop),
-                None,
-                "MPI_THREAD_MULTIPLE",
-            );
-            finish_step(
-                &mut open(&comm, folder, MODES[0], &jobs),
-                0,
-                &one_each(&comm, &[1.0]),
-            )
-            .unwrap();
-        });
-    }
-}

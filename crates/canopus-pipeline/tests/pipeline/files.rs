@@ -2,7 +2,11 @@
 
 use canopus_pipeline::comm::OneProcess;
 use canopus_pipeline::{ErrorKind, Field, Piece, Pipeline, Result};
+use canopus_store::{Selection, Store};
 
+use crate::support::{open_with, values};
+
+/// The message with which the pipeline file `text` is refused, or `None` if it is accepted.
 fn refusal(text: &str) -> Option<String> {
     let output = tempfile::tempdir().unwrap();
     let error = Pipeline::builder()
@@ -13,7 +17,8 @@ fn refusal(text: &str) -> Option<String> {
     Some(error.to_string())
 }
 
-/// A first job of three lines, and then a second whose `lines` are parted by semicolons, from line 6.
+/// A file of two jobs. The second starts on line 4, and has `lines` from line 6 on.
+/// In `lines`, a semicolon stands for a line break.
 fn second_job(lines: &str) -> String {
     format!(
         "[[job]]\nkind = 'stats'\nfield = 'a'\n[[job]]\nfield = 'a'\n{}",
@@ -101,6 +106,19 @@ fn mistakes_are_shown_with_their_line() {
     }
 }
 
+/// The refusal of a second job in whose `lines` the letter N stands for `number`.
+fn refusal_with(lines: &str, number: usize) -> Option<String> {
+    let lines = lines.replace('N', &number.to_string());
+    refusal(&second_job(&lines))
+}
+
+/// A file of `count` jobs.
+fn many_jobs(count: usize) -> String {
+    (0..count)
+        .map(|job| format!("[[job]]\nname = 'j{job}'\nkind = 'stats'\nfield = 'a'\n"))
+        .collect()
+}
+
 #[test]
 fn limits_hold_from_both_sides() {
     for (lines, last) in [
@@ -124,107 +142,81 @@ fn limits_hold_from_both_sides() {
             1024,
         ),
     ] {
-        let with = |number: usize| refusal(&second_job(&lines.replace('N', &number.to_string())));
-        assert!(with(last).is_none() && with(last + 1).is_some(), "{lines}");
+        assert_eq!(refusal_with(lines, last), None, "{lines}");
+        assert!(refusal_with(lines, last + 1).is_some(), "{lines}");
     }
+    // These windows must be odd, so the first one that is too long is two longer.
     for (lines, last) in [
         ("kind = 'moving-median'; window = N", 1_000_001),
         ("kind = 'savitzky-golay'; order = 0; window = N", 1001),
     ] {
-        let with = |number: usize| refusal(&second_job(&lines.replace('N', &number.to_string())));
-        assert!(with(last).is_none() && with(last + 2).is_some(), "{lines}");
+        assert_eq!(refusal_with(lines, last), None, "{lines}");
+        assert!(refusal_with(lines, last + 2).is_some(), "{lines}");
     }
-    let jobs = |count: usize| {
-        (0..count)
-            .map(|job| format!("[[job]]\nname = 'j{job}'\nkind = 'stats'\nfield = 'a'\n"))
-            .collect::<String>()
-    };
-    assert!(
-        refusal(&jobs(1024)).is_none() && refusal(&jobs(1025)).is_some() && refusal("").is_some()
-    );
+    assert_eq!(refusal(&many_jobs(1024)), None);
+    assert!(refusal(&many_jobs(1025)).is_some());
+    assert!(refusal("").is_some());
+}
+
+/// Refactors one step of a field called `name`, and asserts that it reads back within 0.5.
+fn store_one_step(name: &str, options: &str) -> Result<()> {
+    let output = tempfile::tempdir().unwrap();
+    let job = format!("kind = 'refactor', field = '{name}', store = 'OUTPUT/s', {options}");
+    let mut pipeline = open_with(Pipeline::builder(), &OneProcess, output.path(), "", &[&job])?;
+    let values = values(900, 1);
+    let field = Field::new(name, &[30, 30]).piece(Piece::new(&values, &[30, 30]));
+    pipeline.step(0, 0.0, &[field])?;
+
+    let stored = Store::open(output.path().join("s"))?.field(name, None)?;
+    let read = stored.read(&Selection::new())?;
+    let restored = read.values.values::<f64>().unwrap();
+    for (restored, original) in restored.iter().zip(values) {
+        assert!((restored - original).abs() <= 0.5);
+    }
+    pipeline.finish()?;
+    Ok(())
+}
+
+/// Asserts that `attempt` succeeds at `limit`, and fails just past it with an error that names it.
+#[track_caller]
+fn assert_limit(limit: usize, attempt: impl Fn(usize) -> Result<()>) {
+    attempt(limit).unwrap();
+    let message = attempt(limit + 1).unwrap_err().to_string();
+    assert!(message.contains(&limit.to_string()), "{message}");
 }
 
 #[test]
 fn a_step_is_stored_at_each_limit_and_refused_past_it() {
-    fn store(name: &str, options: &str) -> Result<()> {
-        let output = tempfile::tempdir().unwrap();
-        let job = format!("kind = 'refactor', field = '{name}', store = 'OUTPUT/s', {options}");
-        let mut pipeline = crate::support::open_with(
-            Pipeline::builder(),
-            &OneProcess,
-            output.path(),
-            "",
-            &[&job],
-        )?;
-        let values = crate::support::values(900, 1);
-        pipeline.step(
-            0,
-            0.0,
-            &[Field::new(name, &[30, 30]).piece(Piece::new(&values, &[30, 30]))],
-        )?;
-        let stored = canopus_store::Store::open(output.path().join("s"))?.field(name, None)?;
-        let read = stored.read(&canopus_store::Selection::new())?;
-        assert!(
-            read.values
-                .values::<f64>()
-                .unwrap()
-                .iter()
-                .zip(values)
-                .all(|(a, b)| (a - b).abs() <= 0.5)
-        );
-        pipeline.finish().map(drop)
-    }
-    let list = |count: usize, item: &dyn Fn(usize) -> String| {
-        (0..count).map(item).collect::<Vec<_>>().join(", ")
-    };
-    type Attempt<'a> = &'a dyn Fn(usize) -> Result<()>;
-    let limits: [(usize, Attempt); 4] = [
-        (24, &|levels| {
-            store("a", &format!("abs = 0.5, levels = {levels}"))
-        }),
-        (16, &|layers| {
-            store(
-                "a",
-                &format!("abs = [{}]", list(layers, &|n| format!("5e-{}", n + 1))),
-            )
-        }),
-        (64, &|tiers| {
-            store(
-                "a",
-                &format!(
-                    "abs = 0.5, tiers = [{}]",
-                    list(tiers, &|n| format!("{{ path = 'OUTPUT/{n}' }}"))
-                ),
-            )
-        }),
-        (1024, &|bytes| store(&"a".repeat(bytes), "abs = 0.5")),
-    ];
-    for (last, attempt) in limits {
-        attempt(last).unwrap();
-        let message = attempt(last + 1).unwrap_err().to_string();
-        assert!(message.contains(&last.to_string()), "{message}");
-    }
+    assert_limit(24, |levels| {
+        store_one_step("a", &format!("abs = 0.5, levels = {levels}"))
+    });
+    assert_limit(16, |layers| {
+        let bounds: Vec<_> = (1..=layers).map(|layer| format!("5e-{layer}")).collect();
+        store_one_step("a", &format!("abs = [{}]", bounds.join(", ")))
+    });
+    assert_limit(64, |count| {
+        let tiers: Vec<_> = (0..count)
+            .map(|tier| format!("{{ path = 'OUTPUT/{tier}' }}"))
+            .collect();
+        store_one_step("a", &format!("abs = 0.5, tiers = [{}]", tiers.join(", ")))
+    });
+    assert_limit(1024, |name_length| {
+        store_one_step(&"a".repeat(name_length), "abs = 0.5")
+    });
 }
 
 #[test]
 fn a_file_may_have_sixteen_mebibytes() {
-    let (folder, job) = (
-        tempfile::tempdir().unwrap(),
-        "job = [{ kind = 'stats', field = 'a' }]\n#",
-    );
-    let open = |bytes: usize| {
+    let folder = tempfile::tempdir().unwrap();
+    let job = "job = [{ kind = 'stats', field = 'a' }]\n#";
+    let open_file_of = |bytes: usize| {
         let path = folder.path().join("pipeline.toml");
-        std::fs::write(&path, job.to_owned() + &"-".repeat(bytes - job.len())).unwrap();
-        Pipeline::builder()
-            .output(folder.path())
-            .open(&path, &OneProcess)
-            .map(drop)
+        let comment = "-".repeat(bytes - job.len());
+        std::fs::write(&path, format!("{job}{comment}")).unwrap();
+        let builder = Pipeline::builder().output(folder.path());
+        builder.open(&path, &OneProcess).map(drop)
     };
-    open(16 << 20).unwrap();
-    assert!(
-        open((16 << 20) + 1)
-            .unwrap_err()
-            .to_string()
-            .contains("16 MiB")
-    );
+    open_file_of(16 << 20).unwrap();
+    let message = open_file_of((16 << 20) + 1).unwrap_err().to_string();
+    assert!(message.contains("16 MiB"), "{message}");
 }

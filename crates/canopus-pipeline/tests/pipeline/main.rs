@@ -4,5 +4,7 @@ mod failures;
 mod files;
 mod jobs;
 mod modes;
+#[cfg(feature = "mpi")]
+mod only_on_mpi;
 mod restarts;
 mod support;
