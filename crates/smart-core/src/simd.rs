@@ -8,6 +8,11 @@ use std::sync::LazyLock;
 
 use fearless_simd::Level;
 
+/// Whether `CANOPUS_ONLY_AVX2` was set when this crate was built. Only AVX2 kernels are then
+/// compiled, which is several times quicker, and lets a benchmark measure them on any processor.
+pub const ONLY_AVX2: bool =
+    cfg!(target_arch = "x86_64") && option_env!("CANOPUS_ONLY_AVX2").is_some();
+
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub enum InstructionSet {
@@ -28,6 +33,10 @@ impl InstructionSet {
     /// Those that this processor has, from the portable one to the widest.
     pub fn available() -> Vec<Self> {
         let level = Level::new();
+        #[cfg(target_arch = "x86_64")]
+        if ONLY_AVX2 {
+            return Vec::from_iter(level.as_avx2().map(Self::Avx2));
+        }
         let sets = [
             Some(Self::Portable(fearless_simd::Fallback::new())),
             #[cfg(target_arch = "x86_64")]
@@ -46,7 +55,7 @@ impl InstructionSet {
         static WIDEST: LazyLock<InstructionSet> = LazyLock::new(|| {
             InstructionSet::available()
                 .pop()
-                .expect("the portable set is always there")
+                .expect("a build with CANOPUS_ONLY_AVX2 needs a processor with AVX2")
         });
         FORCED.get().unwrap_or_else(|| *WIDEST)
     }
@@ -86,6 +95,9 @@ macro_rules! vectorized {
     (@dispatch $name:ident, $simd:pat, $call:expr) => {
         match $crate::simd::InstructionSet::current() {
             $crate::simd::InstructionSet::Portable(token) => {
+                if $crate::simd::ONLY_AVX2 {
+                    unreachable!("only AVX2 kernels were compiled");
+                }
                 let $simd = token;
                 $call
             }
@@ -95,6 +107,9 @@ macro_rules! vectorized {
             }
             #[cfg(target_arch = "x86_64")]
             $crate::simd::InstructionSet::Avx512(token) => {
+                if $crate::simd::ONLY_AVX2 {
+                    unreachable!("only AVX2 kernels were compiled");
+                }
                 $crate::vectorized!(@on Avx512 avx512, token, $name, $simd, $call)
             }
             #[cfg(target_arch = "aarch64")]
