@@ -3,10 +3,12 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{CombinationMap, Error, Record, Records, Reducer, Result, Run};
-
-/// The name of a reduction object.
-pub type Key = u64;
+use crate::error::{Error, Result};
+use crate::map::{CombinationMap, Key};
+use crate::records::Records;
+use crate::reducer::Reducer;
+use crate::run::{Record, Run};
+use crate::traversal::Traversal;
 
 /// Whether a job goes over its records again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,35 +19,10 @@ pub enum Flow {
     Again,
 }
 
-/// How the runtime walks the records, and where objects end up.
-///
-/// With any but `Records`, no object is left in the combination map: each is converted and emitted
-/// on one rank, by its trigger or at the end.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Traversal {
-    /// Each record once, in runs. Objects combine into one map that every rank gets.
-    Records,
-    /// Keys are the row-major indices of the field, and a key's records lie within `reach` of it on
-    /// `axis`. A run is a box with that margin, fetched from other ranks where they hold it.
-    Window {
-        /// The axis along which windows extend.
-        axis: usize,
-        /// How far from its key a record may be.
-        reach: usize,
-    },
-    /// Keys are the row-major indices of the cells of this shape. A run is a box. A cell that several
-    /// ranks share is completed on the one that holds its first corner.
-    Cells(Vec<usize>),
-    /// A run is one cell of this shape, cut by the piece that holds it, in the field's own type.
-    /// Nothing passes between ranks.
-    Tiles(Vec<usize>),
-}
-
 /// An analysis, written as sequential code over reduction objects.
 ///
-/// Each record names a key, or several, and is accumulated into that key's object. Threads and ranks
-/// keep objects of their own, which are merged.
+/// Each record names a key, or several, and is accumulated into that key's object. Threads and
+/// ranks keep objects of their own, which are merged.
 ///
 /// # Laws
 ///
@@ -81,8 +58,10 @@ pub trait Job: Send + Sync + Sized {
 
     /// Calls `each` with every key of `record`. By default that is [`key`](Self::key).
     #[inline]
-    fn keys(&self, record: Record, each: impl FnMut(Key)) {
-        self.key(record).into_iter().for_each(each);
+    fn keys(&self, record: Record, mut each: impl FnMut(Key)) {
+        if let Some(key) = self.key(record) {
+            each(key);
+        }
     }
 
     /// `Some(n)` if all keys are below `n`. The map is then an array, and not a hash map.
@@ -100,7 +79,7 @@ pub trait Job: Send + Sync + Sized {
         Ok(Flow::Done)
     }
 
-    /// Whether `object` is complete. It is then converted, emitted and dropped from the map at once.
+    /// Whether `object` is complete. If so it is converted, emitted and dropped from the map.
     #[inline]
     fn trigger(&self, _key: Key, _object: &Self::Object) -> bool {
         false

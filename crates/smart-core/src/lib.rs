@@ -29,11 +29,13 @@
 
 pub mod comm;
 mod element;
+mod emitted;
 mod error;
 mod field;
 mod guard;
 mod job;
 mod map;
+mod records;
 mod reducer;
 mod region;
 mod run;
@@ -42,14 +44,18 @@ mod schedule;
 pub mod scratch;
 #[doc(hidden)]
 pub mod simd;
+mod traversal;
 
 pub use element::{DType, Element, Number};
+pub use emitted::Emitted;
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Array, Attributes, Field, Piece, SharedField, Snapshot, Vertices};
 pub use guard::guarded;
-pub use job::{Flow, Job, Key, Traversal};
-pub use map::CombinationMap;
-pub use reducer::{Emitted, Reducer};
+pub use job::{Flow, Job};
+pub use map::{CombinationMap, Key};
+pub use records::Records;
+pub use reducer::Reducer;
 pub use region::{MAX_AXES, Region};
 pub use run::{Record, Run};
-pub use schedule::{AnyTask, Fed, Records, Scheduler, Settings, SpaceSharing, Task, WhenFull};
+pub use schedule::{AnyTask, Fed, Scheduler, Settings, SpaceSharing, Task, WhenFull};
+pub use traversal::Traversal;

@@ -3,13 +3,19 @@
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{Job, Key, Result, require};
+use crate::error::{Error, Result};
+use crate::require;
+
+/// The name of a reduction object.
+pub type Key = u64;
 
 const MAX_DENSE_KEYS: usize = 1 << 26;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Objects<T> {
+    /// An object for every key of the job's key range, at the key's index.
     Dense(Vec<T>),
+    /// Objects for just the keys that records have named.
     Sparse(FxHashMap<Key, T>),
 }
 
@@ -24,17 +30,17 @@ impl<T> Default for CombinationMap<T> {
 }
 
 impl<T> CombinationMap<T> {
-    pub(crate) fn new<J: Job<Object = T>>(job: &J) -> Result<Self> {
-        let Some(keys) = job.key_range() else {
+    /// A map that has seen no record, for a job with this `key_range`.
+    pub(crate) fn new(key_range: Option<usize>, new_object: impl Fn() -> T) -> Result<Self> {
+        let Some(keys) = key_range else {
             return Ok(Self::default());
         };
         require!(
             keys <= MAX_DENSE_KEYS,
             "a key range of {keys} is above the limit of 2^26: declare none"
         );
-        Ok(Self(Objects::Dense(
-            (0..keys).map(|_| job.new_object()).collect(),
-        )))
+        let objects = (0..keys).map(|_| new_object()).collect();
+        Ok(Self(Objects::Dense(objects)))
     }
 
     /// The object of `key`, if it has one.
@@ -70,7 +76,9 @@ impl<T> CombinationMap<T> {
     pub fn iter(&self) -> impl Iterator<Item = (Key, &T)> {
         let entries = match &self.0 {
             Objects::Dense(objects) => (0..).zip(objects).collect(),
-            Objects::Sparse(objects) => by_key(objects.iter().map(|(&key, object)| (key, object))),
+            Objects::Sparse(objects) => {
+                sorted_by_key(objects.iter().map(|(&key, object)| (key, object)))
+            }
         };
         entries.into_iter()
     }
@@ -79,27 +87,28 @@ impl<T> CombinationMap<T> {
     pub fn into_entries(self) -> Vec<(Key, T)> {
         match self.0 {
             Objects::Dense(objects) => (0..).zip(objects).collect(),
-            Objects::Sparse(objects) => by_key(objects.into_iter()),
+            Objects::Sparse(objects) => sorted_by_key(objects.into_iter()),
         }
     }
 
-    /// Merges `later` into this map, key by key.
-    pub(crate) fn merge<J: Job<Object = T>>(&mut self, later: Self, job: &J) -> Result<()> {
+    /// Merges `later` into this map. Where both have an object for a key, `merge` joins the two.
+    pub(crate) fn merge(&mut self, later: Self, merge: impl Fn(&mut T, T)) -> Result<()> {
         match (&mut self.0, later.0) {
             (Objects::Dense(ours), Objects::Dense(theirs)) if ours.len() == theirs.len() => {
-                ours.iter_mut()
-                    .zip(theirs)
-                    .for_each(|(object, other)| job.merge(object, other));
+                for (object, other) in ours.iter_mut().zip(theirs) {
+                    merge(object, other);
+                }
             }
             (Objects::Sparse(ours), Objects::Sparse(theirs)) => {
                 for (key, other) in theirs {
-                    match ours.get_mut(&key) {
-                        Some(object) => job.merge(object, other),
-                        None => _ = ours.insert(key, other),
+                    if let Some(object) = ours.get_mut(&key) {
+                        merge(object, other);
+                    } else {
+                        ours.insert(key, other);
                     }
                 }
             }
-            _ => return Err(crate::Error::usage("ranks disagree on the job's key range")),
+            _ => return Err(Error::usage("ranks disagree on the job's key range")),
         }
         Ok(())
     }
@@ -111,8 +120,8 @@ impl<T> FromIterator<(Key, T)> for CombinationMap<T> {
     }
 }
 
-fn by_key<T>(entries: impl Iterator<Item = (Key, T)>) -> Vec<(Key, T)> {
+fn sorted_by_key<T>(entries: impl Iterator<Item = (Key, T)>) -> Vec<(Key, T)> {
     let mut entries: Vec<_> = entries.collect();
-    entries.sort_unstable_by_key(|entry| entry.0);
+    entries.sort_unstable_by_key(|&(key, _)| key);
     entries
 }

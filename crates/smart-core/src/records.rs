@@ -1,29 +1,38 @@
 //! How fields are read as records.
 
-use crate::{Error, Region, Result, SharedField, require};
+use crate::error::{Error, Result};
+use crate::field::SharedField;
+use crate::region::Region;
+use crate::require;
 
 const MAX_WIDTH: usize = 1 << 16;
 
 /// The input of a job: one field, or several that are cut alike, read as records.
 #[derive(Clone)]
 pub struct Records<'a> {
-    pub(super) fields: Vec<&'a SharedField<'a>>,
-    pub(super) consecutive: usize,
-    pub(super) only: Option<&'a [Region]>,
+    pub(crate) fields: Vec<&'a SharedField<'a>>,
+    /// How many consecutive values make a record. Above 1 only if there is one field.
+    pub(crate) consecutive: usize,
+    /// The regions to which a traversal of tiles is limited, if it is.
+    pub(crate) only: Option<&'a [Region]>,
 }
 
-impl<'a> Records<'a> {
-    pub(crate) fn single(field: &'a SharedField<'a>) -> Self {
-        Self {
-            fields: vec![field],
+impl SharedField<'_> {
+    /// The field's values as records of one value each.
+    pub fn records(&self) -> Records<'_> {
+        Records {
+            fields: vec![self],
             consecutive: 1,
             only: None,
         }
     }
+}
 
-    /// Records of `count` values that are consecutive in the global row-major order, up to 65,536.
+impl<'a> Records<'a> {
+    /// Records of `count` values, up to 65,536, that are consecutive in the global row-major order.
     pub fn consecutive(field: &'a SharedField<'a>, count: usize) -> Result<Self> {
-        let (name, len) = (field.name(), field.whole().len());
+        let name = field.name();
+        let len = field.whole().len();
         require!(
             (1..=MAX_WIDTH).contains(&count),
             "a record has 1 to {MAX_WIDTH} values, not {count}"
@@ -38,7 +47,7 @@ impl<'a> Records<'a> {
         );
         Ok(Self {
             consecutive: count,
-            ..Self::single(field)
+            ..field.records()
         })
     }
 
@@ -49,21 +58,10 @@ impl<'a> Records<'a> {
             "a record has 1 to {MAX_WIDTH} fields, not {}",
             fields.len()
         );
-        if let Some(other) = fields[1..]
-            .iter()
-            .find(|other| !fields[0].is_cut_like(other))
-        {
-            let (a, b) = (fields[0].whole(), other.whole());
-            let how = if a == b {
-                "pieces".into()
-            } else {
-                format!("shapes, {:?} and {:?}", a.shape(), b.shape())
-            };
-            return Err(Error::usage(format!(
-                "fields \"{}\" and \"{}\" have different {how}",
-                fields[0].name(),
-                other.name()
-            )));
+        for other in &fields[1..] {
+            if !fields[0].is_cut_like(other) {
+                return Err(cut_differently(fields[0], other));
+            }
         }
         Ok(Self {
             fields: fields.to_vec(),
@@ -89,4 +87,22 @@ impl<'a> Records<'a> {
     pub fn field(&self) -> &'a SharedField<'a> {
         self.fields[0]
     }
+}
+
+/// The error for two fields that cannot be read side by side.
+fn cut_differently(first: &SharedField, other: &SharedField) -> Error {
+    let difference = if first.whole() == other.whole() {
+        "pieces".to_owned()
+    } else {
+        format!(
+            "shapes, {:?} and {:?}",
+            first.whole().shape(),
+            other.whole().shape()
+        )
+    };
+    Error::usage(format!(
+        "fields \"{}\" and \"{}\" have different {difference}",
+        first.name(),
+        other.name()
+    ))
 }

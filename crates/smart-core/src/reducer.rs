@@ -1,100 +1,38 @@
 //! One thread's reduction map, the record-by-record loop over it, and early emission.
 
-use crate::map::Objects;
-use crate::run::Place;
-use crate::{CombinationMap, Error, Job, Key, Record, Region, Result, Run};
+use crate::emitted::Emitted;
+use crate::error::{Error, Result};
+use crate::job::Job;
+use crate::map::{CombinationMap, Key, Objects};
+use crate::region::Region;
+use crate::run::{Place, Record, Run};
 
-/// Outputs that have left a reduction map, as stretches of consecutive keys.
-pub struct Emitted<T> {
-    /// Past `used` lie old outputs, which spare a kernel's next ones from being zeroed first.
-    outputs: Vec<T>,
-    used: usize,
-    stretches: Vec<(Key, usize)>,
-}
-
-impl<T> Emitted<T> {
-    /// Each stretch's first key, and its outputs.
-    pub fn stretches(&self) -> impl Iterator<Item = (Key, &[T])> {
-        let mut rest = &self.outputs[..];
-        self.stretches.iter().map(move |&(first, count)| {
-            let outputs;
-            (outputs, rest) = rest.split_at(count);
-            (first, outputs)
-        })
-    }
-
-    /// Takes each key and its output.
-    pub fn drain(&mut self) -> impl Iterator<Item = (Key, T)> {
-        self.outputs.truncate(std::mem::take(&mut self.used));
-        self.stretches
-            .drain(..)
-            .flat_map(|(first, count)| first..first + count as Key)
-            .zip(self.outputs.drain(..))
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.used == 0
-    }
-
-    pub(crate) fn clear(&mut self) {
-        if std::mem::needs_drop::<T>() {
-            self.outputs.clear();
-        }
-        self.used = 0;
-        self.stretches.clear();
-    }
-
-    fn note(&mut self, first: Key, count: usize) {
-        self.used += count;
-        match self.stretches.last_mut() {
-            Some((start, length)) if start.checked_add(*length as Key) == Some(first) => {
-                *length += count
-            }
-            _ => self.stretches.push((first, count)),
-        }
-    }
-
-    fn push(&mut self, key: Key, output: T) {
-        self.outputs.truncate(self.used);
-        self.note(key, 1);
-        self.outputs.push(output);
-    }
-}
-
-impl<T> Default for Emitted<T> {
-    fn default() -> Self {
-        Self {
-            outputs: Vec::new(),
-            used: 0,
-            stretches: Vec::new(),
-        }
-    }
-}
-
-/// Gives the final place of so many outputs from a key on, if the task has an array for them.
-type Slots<'a, T> = &'a dyn Fn(Key, usize) -> Option<&'a mut [T]>;
+/// Given a first key and a count, takes their slots in the task's array of outputs. `None` if the
+/// task has no such array, or those slots are not free.
+type TakeSlots<'a, T> = &'a dyn Fn(Key, usize) -> Option<&'a mut [T]>;
 
 /// The reduction map of one split of the records, as [`Job::reduce_run`] sees it.
 pub struct Reducer<'a, J: Job> {
     pub(crate) map: CombinationMap<J::Object>,
     pub(crate) emitted: Emitted<J::Output>,
-    pub(crate) early_emission: bool,
+    /// The most objects that `map` has held.
     pub(crate) peak: usize,
-    slots: Slots<'a, J::Output>,
+    early_emission: bool,
+    take_slots: TakeSlots<'a, J::Output>,
 }
 
 impl<'a, J: Job> Reducer<'a, J> {
     pub(crate) fn new(
         map: CombinationMap<J::Object>,
         early_emission: bool,
-        slots: Slots<'a, J::Output>,
+        take_slots: TakeSlots<'a, J::Output>,
     ) -> Self {
         Self {
             peak: map.len(),
             map,
             emitted: Emitted::default(),
             early_emission,
-            slots,
+            take_slots,
         }
     }
 
@@ -110,24 +48,28 @@ impl<'a, J: Job> Reducer<'a, J> {
     /// Lets `change` update the object of `key`, and emits the object if its trigger then fires.
     #[inline]
     pub fn update(&mut self, job: &J, key: Key, change: impl FnOnce(&mut J::Object)) -> Result<()> {
-        let complete = match &mut self.map.0 {
+        let mut complete = None;
+        match &mut self.map.0 {
             Objects::Dense(objects) => {
-                let count = objects.len();
-                let object = objects
-                    .get_mut(key as usize)
-                    .ok_or_else(|| out_of_range(key, count))?;
+                let key_range = objects.len();
+                let Some(object) = objects.get_mut(key as usize) else {
+                    return Err(out_of_range(key, key_range));
+                };
                 change(object);
-                (self.early_emission && job.trigger(key, object))
-                    .then(|| std::mem::replace(object, job.new_object()))
+                if self.early_emission && job.trigger(key, object) {
+                    complete = Some(std::mem::replace(object, job.new_object()));
+                }
             }
             Objects::Sparse(objects) => {
                 let object = objects.entry(key).or_insert_with(|| job.new_object());
                 change(object);
-                let fired = self.early_emission && job.trigger(key, object);
+                let has_fired = self.early_emission && job.trigger(key, object);
                 self.peak = self.peak.max(objects.len());
-                if fired { objects.remove(&key) } else { None }
+                if has_fired {
+                    complete = objects.remove(&key);
+                }
             }
-        };
+        }
         if let Some(object) = complete {
             self.emitted.push(key, job.convert(key, object)?);
         }
@@ -140,28 +82,20 @@ impl<'a, J: Job> Reducer<'a, J> {
         self.emitted.push(key, output);
     }
 
-    /// Emits an output for each index of `part`, keyed by its row-major offset in `whole`, and returns
-    /// them for the kernel to overwrite, every one.
+    /// Emits an output for each index of `part`, keyed by its row-major offset in `whole`, and
+    /// returns them for the kernel to overwrite, every one.
     pub fn emit_region(&mut self, whole: &Region, part: &Region) -> &mut [J::Output]
     where
         J::Output: Clone + Default,
     {
-        let unbroken = whole
-            .stretches(part)
-            .next()
-            .filter(|keys| keys.len() == part.len());
-        if let Some(slots) = unbroken.and_then(|keys| (self.slots)(keys.start as Key, keys.len())) {
+        // If all the keys are consecutive, the kernel can write straight into the task's array.
+        if let Some(keys) = whole.stretches(part).next()
+            && keys.len() == part.len()
+            && let Some(slots) = (self.take_slots)(keys.start as Key, keys.len())
+        {
             return slots;
         }
-        let emitted = &mut self.emitted;
-        whole
-            .stretches(part)
-            .for_each(|keys| emitted.note(keys.start as Key, keys.len()));
-        emitted.outputs.resize(
-            emitted.outputs.len().max(emitted.used),
-            J::Output::default(),
-        );
-        &mut emitted.outputs[emitted.used - part.len()..emitted.used]
+        self.emitted.push_slots(whole.stretches(part))
     }
 
     /// Reduces `run` record by record: what [`Job::reduce_run`] does unless it is overridden.
@@ -172,54 +106,65 @@ impl<'a, J: Job> Reducer<'a, J> {
                 region,
                 axis,
                 reach,
-            } => self.reduce_lines(job, run, &region, axis, reach),
+            } => self.reduce_window(job, run, &region, axis, reach),
             Place::Tile(_) => Err(Error::job(
                 "a job that walks tiles must define `reduce_run`",
             )),
-            _ => match &mut self.map.0 {
-                Objects::Dense(objects) if run.width == 1 => reduce_dense::<J, true>(
-                    job,
-                    run,
-                    objects,
-                    self.early_emission,
-                    &mut self.emitted,
-                ),
-                Objects::Dense(objects) => reduce_dense::<J, false>(
-                    job,
-                    run,
-                    objects,
-                    self.early_emission,
-                    &mut self.emitted,
-                ),
-                Objects::Sparse(_) => run
-                    .records()
-                    .try_for_each(|record| self.reduce_record(job, record)),
-            },
+            Place::Within { .. } | Place::Counted { .. } | Place::Listed(_) => {
+                self.reduce_in_order(job, run)
+            }
         }
     }
 
     /// Reduces one record, for a kernel that leaves some to the job's own methods.
     #[inline]
     pub fn reduce_record(&mut self, job: &J, record: Record) -> Result<()> {
-        self.reduce_one(job, record, |_| true)
+        self.accumulate(job, record, |_| true)
     }
 
-    #[inline(always)]
-    fn reduce_one(&mut self, job: &J, record: Record, wanted: impl Fn(Key) -> bool) -> Result<()> {
-        let mut outcome = Ok(());
-        if !J::SEES_MISSING && !record.is_present() {
-            return outcome;
+    /// Reduces the records of `run` from the first to the last.
+    #[inline]
+    fn reduce_in_order(&mut self, job: &J, run: &Run) -> Result<()> {
+        let Objects::Dense(objects) = &mut self.map.0 else {
+            for record in run.records() {
+                self.reduce_record(job, record)?;
+            }
+            return Ok(());
+        };
+        if run.width == 1 {
+            reduce_dense::<J, true>(job, run, objects, self.early_emission, &mut self.emitted)
+        } else {
+            reduce_dense::<J, false>(job, run, objects, self.early_emission, &mut self.emitted)
         }
+    }
+
+    /// Adds `record` to the object of each of its keys that `is_wanted`.
+    #[inline(always)]
+    fn accumulate(
+        &mut self,
+        job: &J,
+        record: Record,
+        is_wanted: impl Fn(Key) -> bool,
+    ) -> Result<()> {
+        if !J::SEES_MISSING && !record.is_present() {
+            return Ok(());
+        }
+        let mut outcome = Ok(());
         job.keys(record, |key| {
-            if outcome.is_ok() && wanted(key) {
+            if outcome.is_ok() && is_wanted(key) {
                 outcome = self.update(job, key, |object| job.accumulate(key, record, object));
             }
         });
         outcome
     }
 
-    /// Line by line, so that only the windows around one record are open at a time.
-    fn reduce_lines(
+    /// Reduces a window's run, whose values are those of `region` and of its margins on `axis`.
+    ///
+    /// It walks one line along `axis` after another, so that only the windows around one record
+    /// are open at a time. Records in the margins count too, but only towards keys in `region`:
+    /// the other keys belong to other runs. If `region` is 4..8 and `reach` is 1, the records 3..9
+    /// are read, and the objects 4..8 are made.
+    fn reduce_window(
         &mut self,
         job: &J,
         run: &Run,
@@ -228,73 +173,79 @@ impl<'a, J: Job> Reducer<'a, J> {
         reach: usize,
     ) -> Result<()> {
         let own = region.range(axis);
-        let inner: usize = region.shape()[axis + 1..].iter().product();
-        let stride: usize = run.whole.shape()[axis + 1..].iter().product();
-        let lines = region.with_range(axis, 0..1);
-        let present =
-            own.start.saturating_sub(reach)..(own.end + reach).min(run.whole.shape()[axis]);
-        for line in 0..lines.len() {
-            let origin = run.whole.offset(lines.position(line));
-            let keys = (origin + own.start * stride) as Key..(origin + own.end * stride) as Key;
-            for position in present.clone() {
-                let row = line / inner * (own.len() + 2 * reach) + position + reach - own.start;
-                let values = &run.values()[(row * inner + line % inner) * run.width..][..run.width];
-                let record = Record {
-                    values,
-                    run,
-                    number: origin + position * stride,
-                };
-                self.reduce_one(job, record, |key| keys.contains(&key))?;
+        let axis_length = run.whole.shape()[axis];
+        let in_field = own.start.saturating_sub(reach)..(own.end + reach).min(axis_length);
+        let padded_length = own.len() + 2 * reach;
+        // The distance between neighbours on `axis`, in records: in the run, and in the field.
+        let run_stride: usize = region.shape()[axis + 1..].iter().product();
+        let field_stride: usize = run.whole.shape()[axis + 1..].iter().product();
+
+        let line_starts = region.with_range(axis, 0..1);
+        for line in 0..line_starts.len() {
+            let start_in_run = line / run_stride * padded_length * run_stride + line % run_stride;
+            let start_in_field = run.whole.offset(line_starts.position(line));
+            let index_at = |position: usize| start_in_field + position * field_stride;
+            let own_keys = index_at(own.start) as Key..index_at(own.end) as Key;
+            for position in in_field.clone() {
+                let in_run = start_in_run + (position + reach - own.start) * run_stride;
+                let values = &run.values()[in_run * run.width..][..run.width];
+                let record = Record::new(values, run, index_at(position));
+                self.accumulate(job, record, |key| own_keys.contains(&key))?;
             }
         }
         Ok(())
     }
 }
 
-/// Apart from the reducer, so that the compiler sees that nothing else reaches `objects`.
+/// Reduces the records of `run` into an array of objects. This is the hot loop of a user's job.
+///
+/// It is a function of its own, and never inlined, because the compiler then knows that nothing
+/// else reaches `objects`, and can keep the job's fields in registers. `HAS_WIDTH_ONE` removes the
+/// loops within a record.
 #[inline(never)]
-fn reduce_dense<J: Job, const IS_SINGLE: bool>(
+fn reduce_dense<J: Job, const HAS_WIDTH_ONE: bool>(
     job: &J,
     run: &Run,
     objects: &mut [J::Object],
     early_emission: bool,
     emitted: &mut Emitted<J::Output>,
 ) -> Result<()> {
-    let (count, mut failure) = (objects.len(), None);
-    // A width that the compiler knows removes the loops within a record.
-    let records = run
-        .values()
-        .chunks_exact(if IS_SINGLE { 1 } else { run.width })
-        .enumerate()
-        .map(|(number, values)| Record {
-            values,
-            run,
-            number,
-        });
-    for record in records.filter(|record| J::SEES_MISSING || record.is_present()) {
-        let mut stray = None;
+    let key_range = objects.len();
+    let width = if HAS_WIDTH_ONE { 1 } else { run.width };
+    let mut failed_conversion = None;
+    for (number, values) in run.values().chunks_exact(width).enumerate() {
+        let record = Record::new(values, run, number);
+        if !J::SEES_MISSING && !record.is_present() {
+            continue;
+        }
+        let mut stray_key = None;
         job.keys(record, |key| {
             let Some(object) = objects.get_mut(key as usize) else {
-                return stray = Some(key);
+                stray_key = Some(key);
+                return;
             };
             job.accumulate(key, record, object);
             if early_emission && job.trigger(key, object) {
-                match job.convert(key, std::mem::replace(object, job.new_object())) {
+                let complete = std::mem::replace(object, job.new_object());
+                match job.convert(key, complete) {
                     Ok(output) => emitted.push(key, output),
-                    Err(error) => failure = Some(error),
+                    Err(error) => failed_conversion = Some(error),
                 }
             }
         });
-        if let Some(key) = stray {
-            return Err(out_of_range(key, count));
+        if let Some(key) = stray_key {
+            return Err(out_of_range(key, key_range));
         }
     }
-    failure.map_or(Ok(()), Err)
+    match failed_conversion {
+        Some(error) => Err(error),
+        None => Ok(()),
+    }
 }
 
 #[cold]
-fn out_of_range(key: Key, count: usize) -> Error {
+fn out_of_range(key: Key, key_range: usize) -> Error {
     Error::job(format!(
-        "key {key} is outside the job's key range of {count}"
+        "key {key} is outside the job's key range of {key_range}"
     ))
 }

@@ -1,24 +1,29 @@
 //! What a job is given: runs of records.
+//!
+//! A run is as many records as fit the cache. It holds their values, and knows where they lie in
+//! the field, so that a record's index is worked out only if a job asks for it.
 
 use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
-use crate::{Array, Region, vectorized};
+use crate::field::Array;
+use crate::region::Region;
+use crate::vectorized;
 
 /// Where a run's records lie in the field.
 #[derive(Clone, Copy)]
 pub(crate) enum Place<'a> {
-    /// The values of a box, from an offset in it on, with `consecutive` of them to a record.
+    /// The values of `region` from its row-major `offset` on, `consecutive` of them to a record.
     Within {
         region: Region,
         offset: usize,
         consecutive: usize,
     },
-    /// Records whose indices count up from `first`, within a box.
+    /// Records of `region` whose indices count up from `first`.
     Counted { region: Region, first: u64 },
     /// Records with these indices.
     Listed(&'a [u64]),
-    /// A box, with `reach` more values on both sides of `axis`.
+    /// All of `region`, with `reach` more values on both sides of `axis`.
     Window {
         region: Region,
         axis: usize,
@@ -28,65 +33,109 @@ pub(crate) enum Place<'a> {
     Tile(&'a Arc<Array>),
 }
 
-/// Records of several fields are put together only if a job asks for them so.
+/// How a run holds its values.
 pub(crate) enum Values<'a> {
-    Together(&'a [f64]),
-    Apart {
+    /// One record after another.
+    Interleaved(&'a [f64]),
+    /// One slice for each field. They are interleaved only if a job asks for that.
+    Separate {
         members: &'a [&'a [f64]],
+        /// The memory to interleave them in, until that happens.
         room: Cell<&'a mut [f64]>,
-        together: OnceCell<&'a [f64]>,
+        /// The same memory afterwards.
+        interleaved: OnceCell<&'a [f64]>,
     },
 }
 
+impl<'a> Values<'a> {
+    /// `room` must be as long as all `members` together.
+    pub(crate) fn separate(members: &'a [&'a [f64]], room: &'a mut [f64]) -> Self {
+        Self::Separate {
+            members,
+            room: Cell::new(room),
+            interleaved: OnceCell::new(),
+        }
+    }
+}
+
+/// Fills `room` with records: the members `[a0, a1]` and `[b0, b1]` give `[a0, b0, a1, b1]`.
 fn interleave<'a>(members: &[&[f64]], room: &'a mut [f64]) -> &'a [f64] {
-    if let [a, b] = members {
-        vectorized!(_ => room.as_chunks_mut().0.iter_mut().zip(a.iter().zip(*b)).for_each(|(pair, (&a, &b))| *pair = [a, b]));
+    if let [first, second] = members {
+        vectorized!(|_| interleave_two(first, second, room));
         return room;
     }
     for (place, member) in members.iter().enumerate() {
-        room[place..]
-            .iter_mut()
-            .step_by(members.len())
-            .zip(*member)
-            .for_each(|(slot, &value)| *slot = value);
+        let slots = room[place..].iter_mut().step_by(members.len());
+        for (slot, &value) in slots.zip(*member) {
+            *slot = value;
+        }
     }
     room
 }
 
+/// The common case of [`interleave`], in a form that compiles to vector shuffles.
+#[inline(always)]
+fn interleave_two(first: &[f64], second: &[f64], room: &mut [f64]) {
+    let (pairs, _) = room.as_chunks_mut();
+    for (pair, (&a, &b)) in pairs.iter_mut().zip(first.iter().zip(second)) {
+        *pair = [a, b];
+    }
+}
+
 /// Some of a field's records, as `f64`. A missing value is NaN or infinite.
 pub struct Run<'a> {
-    pub(crate) values: Values<'a>,
+    values: Values<'a>,
     pub(crate) width: usize,
+    /// The field's global array.
     pub(crate) whole: Region,
     pub(crate) place: Place<'a>,
 }
 
 impl<'a> Run<'a> {
+    /// A run of records of `width` values, at `place` in a field whose global array is `whole`.
+    pub(crate) fn new(values: Values<'a>, width: usize, whole: Region, place: Place<'a>) -> Self {
+        let mut run = Self {
+            values,
+            width,
+            whole,
+            place,
+        };
+        // Finding an index within a box takes divisions. Where indices count up, a sum does.
+        if let Place::Within { region, .. } = place
+            && let Some(last) = run.record_count().checked_sub(1)
+        {
+            let first = run.index(0);
+            if run.index(last) == first + last as u64 {
+                run.place = Place::Counted { region, first };
+            }
+        }
+        run
+    }
+
     /// The records' values, one record after another.
     ///
     /// In a [`Window`](crate::Traversal::Window) they are those of [`Self::region`] widened by the
-    /// reach on both sides, with NaN beyond the field's edges. In a [`Tiles`](crate::Traversal::Tiles)
-    /// traversal there are none: see [`Self::tile`].
+    /// reach on both sides, with NaN beyond the field's edges. In a
+    /// [`Tiles`](crate::Traversal::Tiles) traversal there are none: see [`Self::tile`].
     #[inline]
     pub fn values(&self) -> &'a [f64] {
         match &self.values {
-            Values::Together(values) => values,
-            Values::Apart {
+            Values::Interleaved(values) => values,
+            Values::Separate {
                 members,
                 room,
-                together,
-            } => together.get_or_init(|| interleave(members, room.take())),
+                interleaved,
+            } => interleaved.get_or_init(|| interleave(members, room.take())),
         }
     }
 
-    /// For records of several fields that can be read where they lie: each field's values. A kernel that
-    /// takes these spares the copy that [`Self::values`] makes of them.
+    /// For records of several fields that can be read where they lie: each field's values. A kernel
+    /// that takes these spares the copy that [`Self::values`] makes of them.
     #[inline]
     pub fn members(&self) -> Option<&'a [&'a [f64]]> {
-        if let Values::Apart { members, .. } = self.values {
-            Some(members)
-        } else {
-            None
+        match self.values {
+            Values::Separate { members, .. } => Some(members),
+            Values::Interleaved(_) => None,
         }
     }
 
@@ -96,8 +145,8 @@ impl<'a> Run<'a> {
         self.width
     }
 
-    /// The box that the run stands for. In a [`Records`](crate::Traversal::Records) traversal, it is a
-    /// box that holds the run.
+    /// The box that the run stands for. In a [`Records`](crate::Traversal::Records) traversal, it
+    /// is a box that holds the run.
     pub fn region(&self) -> Region {
         match self.place {
             Place::Within { region, .. }
@@ -119,11 +168,8 @@ impl<'a> Run<'a> {
     /// One of [`Self::records`], by its number in the run.
     #[inline]
     pub fn record(&self, number: usize) -> Record<'_> {
-        Record {
-            values: &self.values()[number * self.width..][..self.width],
-            run: self,
-            number,
-        }
+        let values = &self.values()[number * self.width..][..self.width];
+        Record::new(values, self, number)
     }
 
     /// The records, missing values and all. Not for a window's run, whose margin holds no records.
@@ -132,32 +178,26 @@ impl<'a> Run<'a> {
         self.values()
             .chunks_exact(self.width)
             .enumerate()
-            .map(|(number, values)| Record {
-                values,
-                run: self,
-                number,
-            })
+            .map(|(number, values)| Record::new(values, self, number))
     }
 
-    /// Spares each record the divisions that find its index, where the indices simply count up.
-    pub(crate) fn simplified(mut self) -> Self {
-        if let (Place::Within { region, .. }, Some(last)) = (
-            self.place,
-            self.members()
-                .map_or_else(
-                    || self.values().len() / self.width,
-                    |members| members[0].len(),
-                )
-                .checked_sub(1),
-        ) {
-            let first = self.index(0);
-            if self.index(last) == first + last as u64 {
-                self.place = Place::Counted { region, first };
-            }
+    fn record_count(&self) -> usize {
+        match self.values {
+            Values::Interleaved(values) => values.len() / self.width,
+            Values::Separate { members, .. } => members[0].len(),
         }
-        self
     }
+}
 
+/// Turns a record's number in its run into its index in the field.
+///
+/// A record cannot simply refer to its [`Run`]: the cells in a run fix its lifetime parameter, so
+/// `Record` would need a second one. A trait object hides it.
+pub(crate) trait Indices {
+    fn index(&self, number: usize) -> u64;
+}
+
+impl Indices for Run<'_> {
     #[inline]
     fn index(&self, number: usize) -> u64 {
         match self.place {
@@ -168,12 +208,10 @@ impl<'a> Run<'a> {
                 offset,
                 consecutive,
             } => {
-                (self
-                    .whole
-                    .offset(region.position(offset + number * consecutive))
-                    / consecutive) as u64
+                let first_value = region.position(offset + number * consecutive);
+                (self.whole.offset(first_value) / consecutive) as u64
             }
-            // A window is walked line by line, and numbers its records by their index.
+            // The reducer walks a window line by line, and gives each record its index as a number.
             Place::Window { .. } | Place::Tile(_) => number as u64,
         }
     }
@@ -182,24 +220,22 @@ impl<'a> Run<'a> {
 /// One record: a value, several consecutive values, or one value from each of several fields.
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
-    pub(crate) values: &'a [f64],
-    pub(crate) run: &'a dyn Indices,
-    pub(crate) number: usize,
-}
-
-/// A run without its lifetime, which a record could not shorten.
-pub(crate) trait Indices {
-    fn of(&self, number: usize) -> u64;
-}
-
-impl Indices for Run<'_> {
-    #[inline]
-    fn of(&self, number: usize) -> u64 {
-        self.index(number)
-    }
+    values: &'a [f64],
+    run: &'a dyn Indices,
+    number: usize,
 }
 
 impl<'a> Record<'a> {
+    /// The record that has `number` in `run`.
+    #[inline(always)]
+    pub(crate) fn new(values: &'a [f64], run: &'a dyn Indices, number: usize) -> Self {
+        Self {
+            values,
+            run,
+            number,
+        }
+    }
+
     /// The first value.
     #[inline]
     pub fn value(&self) -> f64 {
@@ -215,14 +251,17 @@ impl<'a> Record<'a> {
     /// Whether no value is missing.
     #[inline]
     pub fn is_present(&self) -> bool {
-        self.values
-            .iter()
-            .fold(true, |all, value| all & value.is_finite())
+        // No early exit, so that the loop has no branch.
+        let mut all_finite = true;
+        for value in self.values {
+            all_finite &= value.is_finite();
+        }
+        all_finite
     }
 
     /// The record's number in the global row-major order; on a mesh, its vertex number.
     #[inline]
     pub fn index(&self) -> u64 {
-        self.run.of(self.number)
+        self.run.index(self.number)
     }
 }

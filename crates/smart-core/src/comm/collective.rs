@@ -148,7 +148,9 @@ impl dyn Communicator + '_ {
         Verdict::from_bytes(&bytes, rank).into_result()
     }
 
-    /// Several of [`Self::all_reduce`] in one collective. Each fails on its own; `merge` is told which it has.
+    /// Several calls of `all_reduce` in one collective. Each fails on its own.
+    ///
+    /// `merge` is told the index in `locals` of the values that it is given.
     pub fn all_reduce_each<T: Serialize + DeserializeOwned>(
         &self,
         locals: Vec<Result<T>>,
@@ -247,6 +249,19 @@ impl dyn Communicator + '_ {
             }
         }
         Ok(parcels.into_iter().map(|(_, content)| content).collect())
+    }
+
+    /// [`Communicator::exchange`] for messages that the caller owns, each with its rank.
+    pub(crate) fn exchange_owned(
+        &self,
+        outgoing: &[(usize, Vec<u8>)],
+        sources: &[usize],
+    ) -> Result<Vec<Vec<u8>>> {
+        let borrowed: Vec<(usize, &[u8])> = outgoing
+            .iter()
+            .map(|(rank, message)| (*rank, message.as_slice()))
+            .collect();
+        self.exchange(&borrowed, sources)
     }
 
     fn parent(&self) -> Option<usize> {

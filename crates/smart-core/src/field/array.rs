@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Field, Header, Lattice, Piece, Vertices, View};
+use super::{Field, Header, Piece, Placement, Vertices, View};
+use crate::scratch::Buffer;
 use crate::{Attributes, DType, Element, Error, ErrorKind, Region, Result, with_element};
 
 /// The values of a region of a field, in row-major order.
@@ -10,27 +11,60 @@ use crate::{Attributes, DType, Element, Error, ErrorKind, Region, Result, with_e
 pub struct Array {
     dtype: DType,
     region: Region,
-    // Words, so that the bytes are aligned for every type.
-    words: Vec<u64>,
+    memory: Memory,
+}
+
+/// Where an array's values are. Both kinds are aligned for every type.
+enum Memory {
+    Allocated(Vec<u64>),
+    /// Memory that returns to the thread's pool, for the many short-lived arrays of a traversal.
+    Pooled(Buffer<u64>),
+}
+
+impl Memory {
+    fn words(&self) -> &[u64] {
+        match self {
+            Self::Allocated(words) => words,
+            Self::Pooled(words) => words,
+        }
+    }
+
+    fn words_mut(&mut self) -> &mut [u64] {
+        match self {
+            Self::Allocated(words) => words,
+            Self::Pooled(words) => words,
+        }
+    }
+}
+
+impl Clone for Memory {
+    fn clone(&self) -> Self {
+        Self::Allocated(self.words().to_vec())
+    }
+}
+
+/// The 64-bit words that hold the values of `region`.
+fn words_for(dtype: DType, region: &Region) -> usize {
+    (region.len() * dtype.size()).div_ceil(size_of::<u64>())
+}
+
+fn out_of_memory(dtype: DType, region: &Region) -> Error {
+    let bytes = region.len() * dtype.size();
+    let shape = region.shape();
+    let message = format!("cannot allocate {bytes} bytes for an array of shape {shape:?}");
+    Error::new(ErrorKind::Io, message)
 }
 
 impl Array {
     /// An array of zeros. Fails if the memory cannot be had.
     pub fn zeros(dtype: DType, region: Region) -> Result<Self> {
-        let bytes = region.len() * dtype.size();
-        let words = bytemuck::try_zeroed_vec(bytes.div_ceil(8)).map_err(|()| {
-            Error::new(
-                ErrorKind::Io,
-                format!(
-                    "cannot allocate {bytes} bytes for an array of shape {:?}",
-                    region.shape()
-                ),
-            )
-        })?;
+        let Ok(words) = bytemuck::try_zeroed_vec(words_for(dtype, &region)) else {
+            return Err(out_of_memory(dtype, &region));
+        };
         Ok(Self {
             dtype,
             region,
-            words,
+            memory: Memory::Allocated(words),
         })
     }
 
@@ -66,12 +100,14 @@ impl Array {
 
     /// The values, in this machine's byte order.
     pub fn bytes(&self) -> &[u8] {
-        &bytemuck::cast_slice(&self.words)[..self.region.len() * self.dtype.size()]
+        let len = self.region.len() * self.dtype.size();
+        &bytemuck::cast_slice(self.memory.words())[..len]
     }
 
     /// The values, in this machine's byte order.
     pub fn bytes_mut(&mut self) -> &mut [u8] {
-        &mut bytemuck::cast_slice_mut(&mut self.words)[..self.region.len() * self.dtype.size()]
+        let len = self.region.len() * self.dtype.size();
+        &mut bytemuck::cast_slice_mut(self.memory.words_mut())[..len]
     }
 
     /// The values, if they are of type `T`.
@@ -100,7 +136,7 @@ impl Array {
             "only arrays of one type can be pasted"
         );
         if let Some(shared) = self.region.intersection(&other.region) {
-            let to = Lattice::within(&self.region, &shared);
+            let to = Placement::within(&self.region, &shared);
             other.view().read_bytes(&shared, self.bytes_mut(), to);
         }
     }
@@ -111,16 +147,31 @@ impl Array {
 
     /// A copy of `part` of `view`, in the memory of `spare` if that has the right size.
     pub(crate) fn copy_of(view: &View, part: Region, spare: Option<Self>) -> Result<Self> {
-        let mut array =
-            match spare.filter(|spare| spare.bytes().len() == part.len() * view.dtype.size()) {
-                Some(spare) => Self {
-                    dtype: view.dtype,
-                    region: part,
-                    words: spare.words,
-                },
-                None => Self::zeros(view.dtype, part)?,
-            };
-        view.read_bytes(&part, array.bytes_mut(), Lattice::within(&part, &part));
+        let dtype = view.dtype;
+        let mut array = match spare {
+            Some(spare) if spare.bytes().len() == part.len() * dtype.size() => Self {
+                dtype,
+                region: part,
+                memory: spare.memory,
+            },
+            _ => Self::zeros(dtype, part)?,
+        };
+        view.read_bytes(&part, array.bytes_mut(), Placement::packed(&part));
+        Ok(array)
+    }
+
+    /// A copy of `part` of `view`, in memory from the thread's pool.
+    pub(crate) fn pooled_copy_of(view: &View, part: Region) -> Result<Self> {
+        let dtype = view.dtype;
+        let Some(words) = Buffer::try_new(words_for(dtype, &part)) else {
+            return Err(out_of_memory(dtype, &part));
+        };
+        let mut array = Self {
+            dtype,
+            region: part,
+            memory: Memory::Pooled(words),
+        };
+        view.read_bytes(&part, array.bytes_mut(), Placement::packed(&part));
         Ok(array)
     }
 }

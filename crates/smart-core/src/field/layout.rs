@@ -20,9 +20,23 @@ const MAX_REMEMBERED: usize = 4096;
 pub(crate) struct Layout {
     pub(crate) whole: Region,
     pub(crate) dtype: DType,
-    pub(crate) pieces: Vec<(usize, Region)>,
+    pub(crate) pieces: Vec<HeldPiece>,
     /// Whether pieces are lists of vertices. They then follow one another in rank order.
     pub(crate) numbered: bool,
+}
+
+/// A piece of a field, and the rank that holds it.
+#[derive(Debug, PartialEq)]
+pub(crate) struct HeldPiece {
+    pub(crate) rank: usize,
+    pub(crate) region: Region,
+}
+
+impl Layout {
+    /// The pieces of all ranks but `rank`, in rank order.
+    pub(crate) fn pieces_of_others(&self, rank: usize) -> impl Iterator<Item = &HeldPiece> {
+        self.pieces.iter().filter(move |piece| piece.rank != rank)
+    }
 }
 
 /// What one rank lends of one field.
@@ -112,16 +126,13 @@ impl Layouts {
             let layout = self.0[&name].layout.clone();
             let first = layout
                 .pieces
-                .partition_point(|&(rank, _)| rank < comm.rank());
-            let placed =
-                field
-                    .views
-                    .into_iter()
-                    .zip(&layout.pieces[first..])
-                    .map(|(view, (_, region))| match layout.numbered {
-                        true => view.moved_to(region.start()[0]),
-                        false => view,
-                    });
+                .partition_point(|piece| piece.rank < comm.rank());
+            let placed = field.views.into_iter().zip(&layout.pieces[first..]).map(
+                |(view, HeldPiece { region, .. })| match layout.numbered {
+                    true => view.moved_to(region.start()[0]),
+                    false => view,
+                },
+            );
             shared.push(SharedField {
                 header: field.header,
                 views: placed.collect(),
@@ -173,7 +184,7 @@ fn agree(comm: &dyn Communicator, field: &Lent) -> Result<Layout> {
         layout
             .pieces
             .iter()
-            .map(|(_, region)| region.len())
+            .map(|piece| piece.region.len())
             .sum::<usize>(),
         layout.whole.len(),
     );
@@ -215,14 +226,14 @@ fn assemble(whole: Region, claims: &[Claim]) -> Result<Layout> {
     let mut next = 0;
     for (rank, claim) in claims.iter().enumerate() {
         for region in &claim.regions {
-            pieces.push((
+            pieces.push(HeldPiece {
                 rank,
-                if numbered {
+                region: if numbered {
                     region.with_range(0, next..next + region.len())
                 } else {
                     *region
                 },
-            ));
+            });
             next = next.saturating_add(region.len());
         }
     }
@@ -236,13 +247,17 @@ fn assemble(whole: Region, claims: &[Claim]) -> Result<Layout> {
 
 /// Each rank checks its own pieces against all, so that none does quadratic work.
 fn check_overlaps(layout: &Layout, me: usize) -> Result<()> {
-    for (index, (_, mine)) in layout
+    for (index, HeldPiece { region: mine, .. }) in layout
         .pieces
         .iter()
         .enumerate()
-        .filter(|(_, piece)| piece.0 == me)
+        .filter(|(_, piece)| piece.rank == me)
     {
-        for (rank, other) in &layout.pieces[..index] {
+        for HeldPiece {
+            rank,
+            region: other,
+        } in &layout.pieces[..index]
+        {
             require!(
                 mine.intersection(other).is_none(),
                 "its pieces overlap: {mine:?} of rank {me} and {other:?} of rank {rank}"

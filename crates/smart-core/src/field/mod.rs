@@ -17,7 +17,7 @@ pub(crate) use self::layout::Layouts;
 pub use self::piece::Piece;
 pub use self::shared::{SharedField, Snapshot};
 pub use self::vertices::Vertices;
-pub(crate) use self::view::{Lattice, View};
+pub(crate) use self::view::{Placement, View};
 use crate::{DType, Element, Error, Number, Region, Result, require};
 
 const MAX_NAME_BYTES: usize = 1024;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::layout::Layout;
-use super::{Attributes, Header, Lattice, OwnedField, View};
-use crate::{DType, Records, Region, Result};
+use super::{Attributes, Header, OwnedField, Placement, View};
+use crate::{DType, Region, Result};
 
 /// A field that has been checked on all ranks, by [`Scheduler::share`](crate::Scheduler::share).
 #[derive(Clone, Debug)]
@@ -63,11 +63,6 @@ impl SharedField<'_> {
                 == (theirs.whole, theirs.numbered, &theirs.pieces)
     }
 
-    /// The field's values as records of one value each.
-    pub fn records(&self) -> Records<'_> {
-        Records::single(self)
-    }
-
     /// The field with this rank's one piece, of one axis, read in another `order` of its places.
     #[doc(hidden)]
     pub fn reordered(&self, order: &[usize]) -> Result<Self> {
@@ -86,7 +81,7 @@ impl SharedField<'_> {
     pub fn local_values(&self) -> Vec<f64> {
         let mut values = Vec::new();
         for view in &self.views {
-            let to = Lattice {
+            let to = Placement {
                 first: values.len(),
                 strides: view.region.strides(),
             };

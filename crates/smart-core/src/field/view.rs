@@ -8,12 +8,17 @@ use crate::{DType, Element, MAX_AXES, Region, vectorized, with_element};
 
 /// Where a box of values goes in a buffer.
 #[derive(Clone, Copy)]
-pub(crate) struct Lattice {
+pub(crate) struct Placement {
     pub(crate) first: usize,
     pub(crate) strides: [usize; MAX_AXES],
 }
 
-impl Lattice {
+impl Placement {
+    /// The place of `part` in a row-major buffer that holds nothing else.
+    pub(crate) fn packed(part: &Region) -> Self {
+        Self::within(part, part)
+    }
+
     /// The place of `part` in a row-major buffer that holds `whole`.
     pub(crate) fn within(whole: &Region, part: &Region) -> Self {
         Self {
@@ -128,7 +133,7 @@ impl<'a> View<'a> {
         part: &Region,
         attributes: &Attributes,
         out: &mut [f64],
-        to: Lattice,
+        to: Placement,
     ) {
         with_element!(self.dtype, T => {
             let fills = attributes.fills_as::<T>();
@@ -143,7 +148,7 @@ impl<'a> View<'a> {
     }
 
     /// Copies `part` into `out` bit for bit.
-    pub(crate) fn read_bytes(&self, part: &Region, out: &mut [u8], to: Lattice) {
+    pub(crate) fn read_bytes(&self, part: &Region, out: &mut [u8], to: Placement) {
         match self.dtype.size() {
             1 => self.read(part, out.as_chunks_mut().0, to, u8::to_ne_bytes),
             2 => self.read(part, out.as_chunks_mut().0, to, u16::to_ne_bytes),
@@ -174,7 +179,7 @@ impl<'a> View<'a> {
         &self,
         part: &Region,
         out: &mut [U],
-        to: Lattice,
+        to: Placement,
         convert: impl Fn(T) -> U,
     ) {
         const LAST: usize = MAX_AXES - 1;

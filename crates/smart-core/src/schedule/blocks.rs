@@ -1,31 +1,82 @@
-//! Cuts pieces into cache-sized blocks, by logical index alone.
+//! The shapes of the cache-sized blocks that pieces are cut into.
+//!
+//! They depend on indices alone, never on how a piece lies in memory. Each is meant for
+//! [`Region::tiles`], which cuts at the multiples of the shape in the field's indices.
 
 use std::ops::Range;
 
-use crate::Region;
+use crate::region::Region;
 
 /// The values in a block: 256 KiB of `f64`, which stays in the second-level cache.
-pub(super) const BLOCK: usize = 1 << 15;
+pub(super) const BLOCK_VALUES: usize = 1 << 15;
 /// The values in a run: 32 KiB, which jobs that share a pass find in the first-level cache.
-pub(super) const RUN: usize = 1 << 12;
+pub(super) const RUN_VALUES: usize = 1 << 12;
 /// A block spans this much of the first axis, which is a cache line of a column-major piece.
-const BAND: usize = 8;
+const LEAST_ON_FIRST_AXIS: usize = 8;
+/// A window's block is this many reaches long, so that its two margins add at most a quarter.
+const LEAST_REACHES: usize = 8;
 
-/// A box shape of about `volume` values within `piece`, no smaller than `least` and a multiple of
-/// `unit` on each axis. Later axes grow first, since they are consecutive.
-fn shape_for(piece: &Region, least: &[usize], unit: &[usize], volume: usize) -> Vec<usize> {
-    let mut shape: Vec<usize> = least
-        .iter()
-        .zip(piece.shape())
-        .map(|(&least, &all)| least.min(all))
-        .collect();
+/// The block shape for a job that takes records of `width` values in any order.
+pub(super) fn shape_for_records(piece: &Region, width: usize) -> Vec<usize> {
+    let ones = vec![1; piece.axes()];
+    let mut least = ones.clone();
+    least[0] = LEAST_ON_FIRST_AXIS;
+    grown_shape(piece, &least, &ones, BLOCK_VALUES / width)
+}
+
+/// A block shape that is long on `axis`, so that the margins add little.
+pub(super) fn shape_for_windows(
+    piece: &Region,
+    axis: usize,
+    reach: usize,
+    width: usize,
+) -> Vec<usize> {
+    let ones = vec![1; piece.axes()];
+    let mut least = ones.clone();
+    least[axis] = (LEAST_REACHES * reach).max(1);
+    // A block that is long on an earlier axis has short rows, and results are written row by row.
+    // A larger block keeps those writes long.
+    let is_last_axis = axis + 1 == piece.axes();
+    let values = if is_last_axis {
+        BLOCK_VALUES
+    } else {
+        4 * BLOCK_VALUES
+    };
+    grown_shape(piece, &least, &ones, values / width)
+}
+
+/// A block shape of whole cells, unless one cell is larger than a block.
+pub(super) fn shape_for_cells(piece: &Region, cell: &[usize], width: usize) -> Vec<usize> {
+    let records_in_cell: usize = clipped(cell, piece).iter().product();
+    let least = if records_in_cell * width <= BLOCK_VALUES {
+        cell.to_vec()
+    } else {
+        vec![1; cell.len()]
+    };
+    grown_shape(piece, &least, cell, BLOCK_VALUES / width)
+}
+
+/// `shape`, cut down to that of `piece` where it is longer.
+fn clipped(shape: &[usize], piece: &Region) -> Vec<usize> {
+    let lengths = shape.iter().zip(piece.shape());
+    lengths.map(|(&length, &limit)| length.min(limit)).collect()
+}
+
+/// Grows the shape `least` within `piece` until it holds about `volume` records, and rounds each
+/// length down to a multiple of `unit`.
+///
+/// Later axes grow first, since they are consecutive. In a piece of 200 × 200 × 200, with a volume
+/// of 32,768, the shape 8 × 1 × 1 grows to 8 × 1 × 200 and then to 8 × 20 × 200.
+fn grown_shape(piece: &Region, least: &[usize], unit: &[usize], volume: usize) -> Vec<usize> {
+    let mut shape = clipped(least, piece);
     for axis in (0..shape.len()).rev() {
-        let others = shape.iter().product::<usize>() / shape[axis];
-        shape[axis] = (volume / others).clamp(shape[axis], piece.shape()[axis]);
+        let on_other_axes = shape.iter().product::<usize>() / shape[axis];
+        shape[axis] = (volume / on_other_axes).clamp(shape[axis], piece.shape()[axis]);
     }
     for (axis, length) in shape.iter_mut().enumerate() {
         if *length == piece.shape()[axis] {
-            // One cell of the global lattice then holds the whole axis, wherever the piece starts.
+            // This axis should not be cut. But a length of 200 would cut the piece 100..300 at
+            // 200, so the length becomes 300.
             *length = piece.range(axis).end;
         } else if *length >= unit[axis] {
             *length -= *length % unit[axis];
@@ -34,70 +85,9 @@ fn shape_for(piece: &Region, least: &[usize], unit: &[usize], volume: usize) -> 
     shape
 }
 
-/// Boxes for a job that takes records in any order.
-pub(super) fn for_records(piece: &Region, width: usize) -> impl Iterator<Item = Region> + use<> {
-    let ones = vec![1; piece.axes()];
-    let mut least = ones.clone();
-    least[0] = BAND;
-    piece.tiles(&shape_for(piece, &least, &ones, BLOCK / width))
-}
-
-/// Boxes that are long on `axis`, so that the margin adds little.
-pub(super) fn for_windows(
-    piece: &Region,
-    axis: usize,
-    reach: usize,
-    width: usize,
-) -> impl Iterator<Item = Region> + use<> {
-    let ones = vec![1; piece.axes()];
-    let mut least = ones.clone();
-    least[axis] = (8 * reach).max(1);
-    // Off the last axis a larger box keeps its rows, and so the writes of its results, long.
-    let volume = if axis + 1 == piece.axes() {
-        BLOCK
-    } else {
-        4 * BLOCK
-    };
-    piece.tiles(&shape_for(piece, &least, &ones, volume / width))
-}
-
-/// Boxes of whole cells, unless a cell is larger than a block.
-pub(super) fn for_cells(
-    piece: &Region,
-    cell: &[usize],
-    width: usize,
-) -> impl Iterator<Item = Region> + use<> {
-    let fits = cell
-        .iter()
-        .zip(piece.shape())
-        .map(|(&cell, &all)| cell.min(all))
-        .product::<usize>()
-        * width
-        <= BLOCK;
-    let least = if fits {
-        cell.to_vec()
-    } else {
-        vec![1; cell.len()]
-    };
-    piece.tiles(&shape_for(piece, &least, cell, BLOCK / width))
-}
-
-/// The fewest boxes that make up a range of `whole`'s row-major order, in that order.
-pub(super) fn boxes_of(
-    whole: &Region,
-    mut range: Range<usize>,
-) -> impl Iterator<Item = Region> + use<> {
-    let (whole, strides) = (*whole, whole.strides());
-    std::iter::from_fn(move || {
-        let axis = (0..strides.len()).find(|&axis| {
-            range.start.is_multiple_of(strides[axis]) && range.len() >= strides[axis]
-        })?;
-        let mut part = whole;
-        part.start = whole.position(range.start);
-        part.shape[..axis].fill(1);
-        part.shape[axis] = (range.len() / strides[axis])
-            .min(whole.start[axis] + whole.shape[axis] - part.start[axis]);
-        range.start += part.len();
-        Some(part)
-    })
+/// Cuts `range` into ranges of `length`. The last may be shorter.
+pub(super) fn chunks(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = range.end;
+    let starts = range.step_by(length);
+    starts.map(move |start| start..(start + length).min(end))
 }

@@ -1,15 +1,24 @@
 //! Global combination: merging the ranks' maps, with each task's failure kept to that task.
+//!
+//! These functions take and return a `Result` for each task. Their own error, the outer one, is a
+//! failure of communication.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Debug;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
-use super::task::{Erased, Partial};
+use super::erased::{ErasedTask, Partial};
 use crate::comm::{Communicator, decode, encode};
-use crate::{Region, Result, SharedField, guarded, require};
+use crate::error::Result;
+use crate::field::SharedField;
+use crate::guard::guarded;
+use crate::job::Flow;
+use crate::map::Key;
+use crate::region::Region;
+use crate::require;
 
 /// For each task, the value that all ranks have, or the error of the first that has none.
 pub(super) fn agree_on_each<T: Serialize + DeserializeOwned + PartialEq + Debug>(
@@ -17,109 +26,147 @@ pub(super) fn agree_on_each<T: Serialize + DeserializeOwned + PartialEq + Debug>
     locals: Vec<Result<T>>,
     what: &str,
 ) -> Result<Vec<Result<T>>> {
-    comm.all_reduce_each(locals, |_, a, b| {
-        require!(a == b, "ranks disagree on {what}: {a:?} or {b:?}");
-        Ok(a)
+    comm.all_reduce_each(locals, |_, lower, higher| {
+        require!(
+            lower == higher,
+            "ranks disagree on {what}: {lower:?} or {higher:?}"
+        );
+        Ok(lower)
     })
+}
+
+/// For each task, whether it iterates again, which all ranks must say alike.
+pub(super) fn agree_on_flows(
+    comm: &dyn Communicator,
+    flows: Vec<Result<Flow>>,
+) -> Result<Vec<Result<Flow>>> {
+    let mut iterates = Vec::new();
+    for flow in flows {
+        iterates.push(flow.map(|flow| flow == Flow::Again));
+    }
+    let mut agreed = Vec::new();
+    for again in agree_on_each(comm, iterates, "whether the job iterates again")? {
+        agreed.push(again.map(|again| if again { Flow::Again } else { Flow::Done }));
+    }
+    Ok(agreed)
 }
 
 /// Gives every rank the merged map of each task.
 pub(super) fn globally(
     comm: &dyn Communicator,
-    tasks: &[&dyn Erased],
+    tasks: &[&dyn ErasedTask],
     mut partials: Vec<Result<Partial>>,
 ) -> Result<Vec<Result<Partial>>> {
     // Tasks that share a pass agree on whether they are global.
     if comm.size() == 1 || !tasks[0].is_global() {
         return Ok(partials);
     }
-    let pack = |(task, partial): (&&dyn Erased, &mut Result<Partial>)| {
-        guarded(|| {
-            task.pack(partial.as_mut().map_err(|error| error.clone())?, None)
-                .map(ByteBuf::from)
-        })
-    };
-    let messages = comm.all_reduce_each(
-        tasks.iter().zip(&mut partials).map(pack).collect(),
-        |index, lower, higher| {
-            let task = tasks[index];
-            task.pack(
-                &mut task.merge(task.unpack(&lower)?, task.unpack(&higher)?)?,
-                None,
-            )
-            .map(ByteBuf::from)
-        },
-    )?;
-    let unpack = |((task, message), local): ((&&dyn Erased, Result<ByteBuf>), Result<Partial>)| {
-        let mut merged = guarded(|| task.unpack(&message?))?;
-        merged.peak = local?.peak;
-        Ok(merged)
-    };
-    Ok(tasks
-        .iter()
-        .zip(messages)
-        .zip(partials)
-        .map(unpack)
-        .collect())
+    // A `ByteBuf` is encoded in one copy, where a `Vec<u8>` would be encoded byte by byte.
+    let mut messages = Vec::new();
+    for (task, partial) in tasks.iter().zip(&mut partials) {
+        messages.push(match partial {
+            Ok(partial) => guarded(|| task.pack_all(partial)).map(ByteBuf::from),
+            Err(error) => Err(error.clone()),
+        });
+    }
+    let messages = comm.all_reduce_each(messages, |index, lower, higher| {
+        let task = tasks[index];
+        let mut merged = task.merge(task.unpack(&lower)?, task.unpack(&higher)?)?;
+        Ok(ByteBuf::from(task.pack_all(&mut merged)?))
+    })?;
+    let mut combined = Vec::new();
+    for ((task, message), local) in tasks.iter().zip(messages).zip(partials) {
+        combined.push(guarded(|| {
+            let mut global = task.unpack(&message?)?;
+            global.peak = local?.peak;
+            Ok(global)
+        }));
+    }
+    Ok(combined)
 }
 
-/// Sends each unfinished cell to the rank that holds its first corner.
+/// Sends the object of each unfinished cell to its *owner*: the rank that holds the cell's first
+/// corner. The owner merges it into its own.
 pub(super) fn by_owner(
     comm: &dyn Communicator,
-    tasks: &[&dyn Erased],
+    tasks: &[&dyn ErasedTask],
     partials: Vec<Result<Partial>>,
     field: &SharedField,
     cell: &[usize],
 ) -> Result<Vec<Result<Partial>>> {
-    let keys = field.whole().cells(cell);
-    let reaches =
-        |from: &Region, to: &Region| from.cells(cell).intersection(&to.lattice(cell)).is_some();
-    let (mut owners, mut sources) = (BTreeMap::<usize, Vec<Region>>::new(), Vec::new());
-    for (rank, theirs) in field
-        .layout
-        .pieces
-        .iter()
-        .filter(|(rank, _)| *rank != comm.rank())
-    {
-        if field.views.iter().any(|view| reaches(&view.region, theirs)) {
-            owners.entry(*rank).or_default().push(theirs.lattice(cell));
+    let neighbours = Neighbours::new(field, cell, comm.rank());
+    let mut combined = Vec::new();
+    for (task, partial) in tasks.iter().zip(partials) {
+        combined.push(neighbours.exchange(comm, *task, partial)?);
+    }
+    Ok(combined)
+}
+
+/// The ranks with which this one shares cells. Regions here count cells, not values.
+struct Neighbours {
+    /// All cells of the field. A cell's key is its row-major offset in this box.
+    all_cells: Region,
+    /// The ranks that own cells that this rank touches, each with boxes of the cells that it owns.
+    owners: BTreeMap<usize, Vec<Region>>,
+    /// The ranks that touch cells that this rank owns.
+    sources: Vec<usize>,
+}
+
+impl Neighbours {
+    fn new(field: &SharedField, cell: &[usize], rank: usize) -> Self {
+        let touches_cells_of = |piece: &Region, owner: &Region| {
+            let owned = owner.lattice(cell);
+            piece.cells(cell).intersection(&owned).is_some()
+        };
+        let ours = || field.views.iter().map(|view| &view.region);
+        let mut owners = BTreeMap::<usize, Vec<Region>>::new();
+        let mut sources = BTreeSet::new();
+        for theirs in field.layout.pieces_of_others(rank) {
+            if ours().any(|piece| touches_cells_of(piece, &theirs.region)) {
+                let owned = theirs.region.lattice(cell);
+                owners.entry(theirs.rank).or_default().push(owned);
+            }
+            if ours().any(|piece| touches_cells_of(&theirs.region, piece)) {
+                sources.insert(theirs.rank);
+            }
         }
-        if sources.last() != Some(rank)
-            && field.views.iter().any(|view| reaches(theirs, &view.region))
-        {
-            sources.push(*rank);
+        Self {
+            all_cells: field.whole().cells(cell),
+            owners,
+            sources: Vec::from_iter(sources),
         }
     }
-    let mut combined = Vec::new();
-    for (task, mut partial) in tasks.iter().zip(partials) {
+
+    /// Sends one task's objects to their owners, and merges in those that arrive.
+    fn exchange(
+        &self,
+        comm: &dyn Communicator,
+        task: &dyn ErasedTask,
+        mut partial: Result<Partial>,
+    ) -> Result<Result<Partial>> {
+        // A task that has failed still sends a message, `None`, since its neighbours wait for one.
+        // They learn of the failure when the ranks agree on the next iteration.
         let mut messages = Vec::new();
-        for (&rank, owned) in &owners {
-            let is_theirs = |key| {
-                owned
-                    .iter()
-                    .any(|cells| cells.contains(keys.position(key as usize)))
+        for (&rank, owned) in &self.owners {
+            let is_theirs = |key: Key| {
+                let position = self.all_cells.position(key as usize);
+                owned.iter().any(|cells| cells.contains(position))
             };
-            let packed = guarded(|| {
-                task.pack(
-                    partial.as_mut().map_err(|error| error.clone())?,
-                    Some(&is_theirs),
-                )
-            });
-            // A rank that failed still writes, since its neighbours wait. It reports the failure itself.
-            messages.push((rank, encode(&packed.as_ref().ok())?));
-            partial = packed.and(partial);
+            let mut objects = None;
+            if let Ok(map) = &mut partial {
+                match guarded(|| task.pack_some(map, &is_theirs)) {
+                    Ok(packed) => objects = Some(packed),
+                    Err(error) => partial = Err(error),
+                }
+            }
+            messages.push((rank, encode(&objects)?));
         }
-        let outgoing: Vec<_> = messages
-            .iter()
-            .map(|(rank, message)| (*rank, &message[..]))
-            .collect();
-        for message in comm.exchange(&outgoing, &sources)? {
+        for message in comm.exchange_owned(&messages, &self.sources)? {
             partial = guarded(|| match decode::<Option<Vec<u8>>>(&message)? {
                 Some(objects) => task.merge(partial?, task.unpack(&objects)?),
                 None => partial,
             });
         }
-        combined.push(partial);
+        Ok(partial)
     }
-    Ok(combined)
 }

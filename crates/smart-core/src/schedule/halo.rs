@@ -1,74 +1,98 @@
-//! Fetches the margins that windows need from the ranks that hold them.
+//! Fetches halos: the values of other ranks that this rank's windows reach.
+//!
+//! Every rank knows the layout, so each works out both what it sends and what it receives, and only
+//! neighbours talk. A message is just values, box after box. Both sides list the boxes in one
+//! order: by the receiver's piece, and then by the sender's.
 
 use std::collections::BTreeMap;
 
 use crate::comm::Communicator;
-use crate::field::Lattice;
-use crate::{Array, Error, Region, Result, SharedField};
+use crate::error::{Error, Result};
+use crate::field::{Array, Placement, SharedField};
+use crate::region::Region;
 
 /// `region` widened by `reach` on both sides of `axis`, as far as `whole` goes.
 pub(super) fn widened(region: &Region, axis: usize, reach: usize, whole: &Region) -> Region {
     let own = region.range(axis);
-    region.with_range(
-        axis,
-        own.start.saturating_sub(reach)..(own.end + reach).min(whole.shape()[axis]),
-    )
+    let start = own.start.saturating_sub(reach);
+    let end = (own.end + reach).min(whole.shape()[axis]);
+    region.with_range(axis, start..end)
 }
 
-/// Other ranks' values within `reach` of this rank's pieces. Every rank knows the layout, so each
-/// works out both sides of the exchange, and only neighbours talk.
+/// Other ranks' values within `reach` of this rank's pieces on `axis`.
 pub(super) fn fetch(
     comm: &dyn Communicator,
     field: &SharedField,
     axis: usize,
     reach: usize,
 ) -> Result<Vec<Array>> {
-    let (whole, size) = (field.whole(), field.dtype().size());
-    let needed = |by: &Region, from: &Region| widened(by, axis, reach, &whole).intersection(from);
-    let others = || {
-        field
-            .layout
-            .pieces
-            .iter()
-            .filter(|(rank, _)| *rank != comm.rank())
+    let halos = Halos {
+        field,
+        rank: comm.rank(),
+        axis,
+        reach,
     };
-    let mut outgoing = BTreeMap::<usize, Vec<u8>>::new();
-    for (rank, theirs) in others() {
-        for (view, part) in field
-            .views
-            .iter()
-            .filter_map(|view| Some((view, needed(theirs, &view.region)?)))
-        {
-            let message = outgoing.entry(*rank).or_default();
-            let start = message.len();
-            message.resize(start + part.len() * size, 0);
-            view.read_bytes(&part, &mut message[start..], Lattice::within(&part, &part));
-        }
-    }
-    let mut incoming = BTreeMap::<usize, Vec<Region>>::new();
-    for view in &field.views {
-        for (rank, part) in
-            others().filter_map(|(rank, theirs)| Some((*rank, needed(&view.region, theirs)?)))
-        {
-            incoming.entry(rank).or_default().push(part);
-        }
-    }
-    let outgoing: Vec<_> = outgoing
-        .iter()
-        .map(|(&rank, message)| (rank, &message[..]))
-        .collect();
-    let messages = comm.exchange(&outgoing, &incoming.keys().copied().collect::<Vec<_>>())?;
-    let mut margins = Vec::new();
-    for (message, parts) in messages.into_iter().zip(incoming.into_values()) {
-        let mut rest = &message[..];
+    let outgoing = Vec::from_iter(halos.messages_to_send());
+    let expected = halos.boxes_to_receive();
+    let sources: Vec<usize> = expected.keys().copied().collect();
+    let messages = comm.exchange_owned(&outgoing, &sources)?;
+
+    let mut arrays = Vec::new();
+    for (message, parts) in messages.into_iter().zip(expected.into_values()) {
+        let mut unread = message.as_slice();
         for part in parts {
-            let bytes = rest
-                .split_off(..part.len() * size)
-                .ok_or_else(|| Error::usage("ranks disagree on a window"))?;
-            let mut margin = Array::zeros(field.dtype(), part)?;
-            margin.bytes_mut().copy_from_slice(bytes);
-            margins.push(margin);
+            let Some(bytes) = unread.split_off(..part.len() * field.dtype().size()) else {
+                return Err(Error::usage("ranks disagree on a window"));
+            };
+            let mut array = Array::zeros(field.dtype(), part)?;
+            array.bytes_mut().copy_from_slice(bytes);
+            arrays.push(array);
         }
     }
-    Ok(margins)
+    Ok(arrays)
+}
+
+/// The exchange of one field's halos, as `rank` sees it.
+struct Halos<'a> {
+    field: &'a SharedField<'a>,
+    rank: usize,
+    axis: usize,
+    reach: usize,
+}
+
+impl Halos<'_> {
+    /// The part of the piece `sender` that the windows of the piece `receiver` reach, if any.
+    fn reached(&self, receiver: &Region, sender: &Region) -> Option<Region> {
+        widened(receiver, self.axis, self.reach, &self.field.whole()).intersection(sender)
+    }
+
+    /// For each rank whose windows reach this rank's pieces, the values that they reach.
+    fn messages_to_send(&self) -> BTreeMap<usize, Vec<u8>> {
+        let mut messages = BTreeMap::<usize, Vec<u8>>::new();
+        for theirs in self.field.layout.pieces_of_others(self.rank) {
+            for view in &self.field.views {
+                let Some(part) = self.reached(&theirs.region, &view.region) else {
+                    continue;
+                };
+                let message = messages.entry(theirs.rank).or_default();
+                let start = message.len();
+                message.resize(start + part.len() * self.field.dtype().size(), 0);
+                view.read_bytes(&part, &mut message[start..], Placement::packed(&part));
+            }
+        }
+        messages
+    }
+
+    /// For each rank whose pieces this rank's windows reach, the boxes that it will send.
+    fn boxes_to_receive(&self) -> BTreeMap<usize, Vec<Region>> {
+        let mut boxes = BTreeMap::<usize, Vec<Region>>::new();
+        for view in &self.field.views {
+            for theirs in self.field.layout.pieces_of_others(self.rank) {
+                if let Some(part) = self.reached(&view.region, &theirs.region) {
+                    boxes.entry(theirs.rank).or_default().push(part);
+                }
+            }
+        }
+        boxes
+    }
 }

@@ -2,7 +2,8 @@
 
 use core_affinity::CoreId;
 
-use crate::{Error, ErrorKind, Result, require};
+use crate::error::{Error, ErrorKind, Result};
+use crate::require;
 
 const MAX_THREADS: usize = 4096;
 
@@ -26,72 +27,86 @@ impl Settings {
         }
     }
 
+    /// The system's numbers for [`Self::cores`].
     pub(super) fn core_ids(&self) -> Result<Vec<CoreId>> {
         if self.cores.is_empty() {
             return Ok(Vec::new());
         }
         let allowed = core_affinity::get_core_ids().unwrap_or_default();
-        let find = |&core: &usize| {
-            allowed.get(core).copied().ok_or_else(|| {
-                Error::usage(format!(
-                    "cores: there is no core {core} among the {} that this rank may use; bind the rank to more",
-                    allowed.len()
-                ))
-            })
-        };
-        self.cores.iter().map(find).collect()
+        let mut ids = Vec::new();
+        for &core in &self.cores {
+            require!(
+                core < allowed.len(),
+                "cores: there is no core {core} among the {} that this rank may use; \
+                 bind the rank to more",
+                allowed.len()
+            );
+            ids.push(allowed[core]);
+        }
+        Ok(ids)
+    }
+
+    fn thread_count(&self) -> usize {
+        match self.threads {
+            Some(threads) => threads,
+            None if !self.cores.is_empty() => self.cores.len(),
+            None => std::thread::available_parallelism().map_or(1, usize::from),
+        }
     }
 }
 
-/// `None` stands for one thread, which is the caller's: handing work over would only cost time.
-pub(super) struct Pool(Option<rayon::ThreadPool>);
+/// The threads that reduce.
+pub(super) enum Pool {
+    /// Just the calling thread: handing work to one other would only cost time.
+    Caller,
+    Workers(rayon::ThreadPool),
+}
 
 impl Pool {
     pub(super) fn new(settings: &Settings) -> Result<Self> {
         let cores = settings.core_ids()?;
-        let threads = settings.threads.unwrap_or_else(|| match cores.len() {
-            0 => std::thread::available_parallelism().map_or(1, usize::from),
-            pinned => pinned,
-        });
+        let threads = settings.thread_count();
         require!(
             (1..=MAX_THREADS).contains(&threads),
             "threads must be from 1 to {MAX_THREADS}, not {threads}"
         );
         if threads == 1 {
-            return Ok(Self(None));
+            return Ok(Self::Caller);
         }
-        let pool = rayon::ThreadPoolBuilder::new()
+        let pin_to_core = move |index: usize| {
+            if !cores.is_empty() {
+                core_affinity::set_for_current(cores[index % cores.len()]);
+            }
+        };
+        let builder = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .thread_name(|index| format!("smart-{index}"))
-            .start_handler(move |index| {
-                if !cores.is_empty() {
-                    core_affinity::set_for_current(cores[index % cores.len()]);
-                }
-            })
-            .build()
-            .map_err(|cause| {
-                Error::new(
-                    ErrorKind::Io,
-                    format!("cannot start {threads} threads: {cause}"),
-                )
-            })?;
-        Ok(Self(Some(pool)))
+            .start_handler(pin_to_core);
+        match builder.build() {
+            Ok(workers) => Ok(Self::Workers(workers)),
+            Err(cause) => {
+                let message = format!("cannot start {threads} threads: {cause}");
+                Err(Error::new(ErrorKind::Io, message))
+            }
+        }
     }
 
     pub(super) fn threads(&self) -> usize {
-        self.0
-            .as_ref()
-            .map_or(1, rayon::ThreadPool::current_num_threads)
+        match self {
+            Self::Caller => 1,
+            Self::Workers(workers) => workers.current_num_threads(),
+        }
     }
 
+    /// Runs both closures, side by side if a thread is free, and returns what each returned.
     pub(super) fn join<T: Send>(
         &self,
-        a: impl FnOnce() -> T + Send,
-        b: impl FnOnce() -> T + Send,
+        first: impl FnOnce() -> T + Send,
+        second: impl FnOnce() -> T + Send,
     ) -> (T, T) {
-        match &self.0 {
-            Some(pool) => pool.join(a, b),
-            None => (a(), b()),
+        match self {
+            Self::Caller => (first(), second()),
+            Self::Workers(workers) => workers.join(first, second),
         }
     }
 }

@@ -1,102 +1,236 @@
-//! Records of consecutive values that lie in more than one piece.
+//! Finds this rank's records of consecutive values, some of which straddle pieces.
 //!
-//! Such a record goes to the rank that holds its first value. All others are read in place.
+//! A record that lies within one piece is read there. One that straddles goes to the rank that
+//! holds its first value. Take records of 3, where rank 0 holds the values 0..4 and rank 1 holds
+//! 4..9. Rank 0 reads 0..3 in place, and rank 1 reads 6..9. Rank 1 sends the *fragment* 4..6 to
+//! rank 0, which joins it to its own fragment 3..4.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::blocks::boxes_of;
-use crate::comm::{Communicator, decode, encode};
-use crate::field::Lattice;
-use crate::{Result, SharedField};
+use serde::{Deserialize, Serialize};
 
-/// A field's records as this rank reads them.
+use crate::comm::{Communicator, decode, encode};
+use crate::error::Result;
+use crate::field::{Attributes, Placement, SharedField, View};
+use crate::region::Region;
+
+/// The records that this rank reads.
+pub(super) struct LocalRecords {
+    pub(super) in_place: Vec<Stretch>,
+    pub(super) assembled: Assembled,
+}
+
+/// A range of one piece's row-major order that is made of whole records.
+pub(super) struct Stretch {
+    pub(super) piece: usize,
+    pub(super) range: Range<usize>,
+}
+
+/// Records that were put together from fragments.
 #[derive(Default)]
-pub(super) struct Sorted {
-    /// A piece, and a range of its row-major order that is made of whole records.
-    pub(super) in_place: Vec<(usize, Range<usize>)>,
-    /// The indices of the records that were put together here, and their values.
+pub(super) struct Assembled {
     pub(super) indices: Vec<u64>,
+    /// One record after another.
     pub(super) values: Vec<f64>,
 }
 
-/// Values, and the global offset of the first.
-type Fragment = (usize, Vec<f64>);
+/// Consecutive values that are part of a record.
+#[derive(Serialize, Deserialize)]
+struct Fragment {
+    /// The offset of the first value in the global row-major order.
+    offset: usize,
+    values: Vec<f64>,
+}
 
-pub(super) fn sort(comm: &dyn Communicator, field: &SharedField, width: usize) -> Result<Sorted> {
-    let whole = field.whole();
-    let mut last_found = 0;
-    // The rank that holds the value at `offset`, and how many values from there on its row holds.
-    let mut holder = |offset: usize| {
-        let pieces = &field.layout.pieces;
-        let mut nearest_first = (last_found..pieces.len()).chain(0..last_found);
-        let found = nearest_first
-            .find_map(|piece| Some((piece, whole.locate(offset, &pieces[piece].1)?.1)));
-        let count;
-        (last_found, count) = found.expect("the pieces cover the field");
-        (pieces[last_found].0, count)
+/// Finds this rank's records of `width` consecutive values. Collective among neighbours.
+pub(super) fn find_records(
+    comm: &dyn Communicator,
+    field: &SharedField,
+    width: usize,
+) -> Result<LocalRecords> {
+    let mut survey = Survey {
+        field,
+        width,
+        last_holder: 0,
+        in_place: Vec::new(),
+        outgoing: BTreeMap::new(),
+        sources: BTreeSet::new(),
     };
-    let mut sorted = Sorted::default();
-    let mut outgoing = BTreeMap::<usize, Vec<Fragment>>::new();
-    let mut sources = BTreeSet::new();
     for (piece, view) in field.views.iter().enumerate() {
-        for (number, stretch) in whole.stretches(&view.region).enumerate() {
-            let local = |offset: usize| number * stretch.len() + offset - stretch.start;
-            let first = stretch.start.next_multiple_of(width).min(stretch.end);
-            let end = (stretch.end - stretch.end % width).max(first);
-            match sorted.in_place.last_mut() {
-                Some((last, range)) if *last == piece && range.end == local(first) => {
-                    range.end = local(end)
-                }
-                _ => sorted.in_place.push((piece, local(first)..local(end))),
-            }
-            for fragment in [stretch.start..first, end..stretch.end]
-                .into_iter()
-                .filter(|f| !f.is_empty())
-            {
-                let mut values = vec![0.0; fragment.len()];
-                for part in boxes_of(&whole, fragment.clone()) {
-                    let to = Lattice {
-                        first: whole.offset_of(&part) - fragment.start,
-                        strides: whole.strides(),
-                    };
-                    view.read_values(&part, field.attributes(), &mut values, to);
-                }
-                let owner = holder(fragment.start - fragment.start % width).0;
-                outgoing
-                    .entry(owner)
-                    .or_default()
-                    .push((fragment.start, values));
-            }
-            let mut next = stretch.end;
-            while end < stretch.end && next < end + width {
-                let (rank, count) = holder(next);
-                sources.insert(rank);
-                next += count;
-            }
+        let mut start_in_piece = 0;
+        for stretch in field.whole().stretches(&view.region) {
+            survey.add_stretch(piece, start_in_piece, stretch.clone());
+            start_in_piece += stretch.len();
         }
     }
+    let fragments = exchange_fragments(comm, survey.outgoing, survey.sources)?;
+    Ok(LocalRecords {
+        in_place: survey.in_place,
+        assembled: assemble(fragments, width),
+    })
+}
+
+/// What a walk through this rank's pieces has found so far.
+struct Survey<'a> {
+    field: &'a SharedField<'a>,
+    width: usize,
+    /// Which of all ranks' pieces held the last value that was looked up.
+    last_holder: usize,
+    in_place: Vec<Stretch>,
+    /// This rank's fragments, by the rank that assembles them, which may be this one.
+    outgoing: BTreeMap<usize, Vec<Fragment>>,
+    /// The ranks that hold the rest of the records that start on this one.
+    sources: BTreeSet<usize>,
+}
+
+/// Who holds a value.
+struct Holder {
+    rank: usize,
+    /// How many values that piece's row has from this one on.
+    rest_of_row: usize,
+}
+
+impl Survey<'_> {
+    /// Takes in a `stretch` of the global order, which starts at `start_in_piece` in `piece`.
+    ///
+    /// It has three parts, any of which may be empty: the end of a record that started earlier,
+    /// whole records, and the start of a record that ends later.
+    fn add_stretch(&mut self, piece: usize, start_in_piece: usize, stretch: Range<usize>) {
+        let whole_start = stretch.start.next_multiple_of(self.width).min(stretch.end);
+        let whole_end = (stretch.end - stretch.end % self.width).max(whole_start);
+
+        let in_piece = |offset: usize| start_in_piece + offset - stretch.start;
+        self.add_whole_records(piece, in_piece(whole_start)..in_piece(whole_end));
+        if stretch.start < whole_start {
+            self.add_fragment(piece, stretch.start..whole_start);
+        }
+        if whole_end < stretch.end {
+            self.add_fragment(piece, whole_end..stretch.end);
+            self.expect_values(stretch.end..whole_end + self.width);
+        }
+    }
+
+    fn add_whole_records(&mut self, piece: usize, range: Range<usize>) {
+        if let Some(last) = self.in_place.last_mut()
+            && last.piece == piece
+            && last.range.end == range.start
+        {
+            last.range.end = range.end;
+        } else {
+            self.in_place.push(Stretch { piece, range });
+        }
+    }
+
+    /// Copies a `range` of the global order, for the rank on which its record starts.
+    fn add_fragment(&mut self, piece: usize, range: Range<usize>) {
+        let field = self.field;
+        let view = &field.views[piece];
+        let offset = range.start;
+        let mut values = vec![0.0; range.len()];
+        read_range(view, field.attributes(), &field.whole(), range, &mut values);
+
+        let record_start = offset - offset % self.width;
+        let rank = self.holder_of(record_start).rank;
+        let fragments = self.outgoing.entry(rank).or_default();
+        fragments.push(Fragment { offset, values });
+    }
+
+    /// Notes the ranks that will send this `range` of the global order.
+    fn expect_values(&mut self, range: Range<usize>) {
+        let mut offset = range.start;
+        while offset < range.end {
+            let holder = self.holder_of(offset);
+            self.sources.insert(holder.rank);
+            offset += holder.rest_of_row;
+        }
+    }
+
+    /// Who holds the value at `offset` of the global order. The search starts at the piece that
+    /// was found last, since lookups are mostly near each other.
+    fn holder_of(&mut self, offset: usize) -> Holder {
+        let whole = self.field.whole();
+        let pieces = &self.field.layout.pieces;
+        for index in (self.last_holder..pieces.len()).chain(0..self.last_holder) {
+            if let Some((_, rest_of_row)) = whole.locate(offset, &pieces[index].region) {
+                self.last_holder = index;
+                return Holder {
+                    rank: pieces[index].rank,
+                    rest_of_row,
+                };
+            }
+        }
+        unreachable!("the pieces cover the field")
+    }
+}
+
+/// Sends the other ranks their fragments, and returns all those that this rank assembles.
+fn exchange_fragments(
+    comm: &dyn Communicator,
+    mut outgoing: BTreeMap<usize, Vec<Fragment>>,
+    mut sources: BTreeSet<usize>,
+) -> Result<Vec<Fragment>> {
     let mut fragments = outgoing.remove(&comm.rank()).unwrap_or_default();
     sources.remove(&comm.rank());
-    let messages = outgoing
-        .iter()
-        .map(|(&rank, list)| Ok((rank, encode(list)?)))
-        .collect::<Result<Vec<_>>>()?;
-    let messages: Vec<_> = messages
-        .iter()
-        .map(|(rank, message)| (*rank, &message[..]))
-        .collect();
-    for message in comm.exchange(&messages, &Vec::from_iter(sources))? {
+    let mut messages = Vec::new();
+    for (rank, theirs) in outgoing {
+        messages.push((rank, encode(&theirs)?));
+    }
+    for message in comm.exchange_owned(&messages, &Vec::from_iter(sources))? {
         fragments.extend(decode::<Vec<Fragment>>(&message)?);
     }
-    fragments.sort_unstable_by_key(|fragment| fragment.0);
-    for (offset, values) in fragments {
-        sorted.indices.extend(
-            offset
-                .is_multiple_of(width)
-                .then_some((offset / width) as u64),
-        );
-        sorted.values.extend(values);
+    Ok(fragments)
+}
+
+/// Joins fragments into records. In the order of their offsets, they follow one another.
+fn assemble(mut fragments: Vec<Fragment>, width: usize) -> Assembled {
+    fragments.sort_unstable_by_key(|fragment| fragment.offset);
+    let mut assembled = Assembled::default();
+    for fragment in fragments {
+        let starts_a_record = fragment.offset.is_multiple_of(width);
+        if starts_a_record {
+            assembled.indices.push((fragment.offset / width) as u64);
+        }
+        assembled.values.extend(fragment.values);
     }
-    Ok(sorted)
+    assembled
+}
+
+/// Copies a `range` of the row-major order of `frame` into `out`. `view` must hold all of it.
+pub(super) fn read_range(
+    view: &View,
+    attributes: &Attributes,
+    frame: &Region,
+    range: Range<usize>,
+    out: &mut [f64],
+) {
+    let mut done = 0;
+    while let Some(part) = first_box_of(frame, range.start + done..range.end) {
+        let placement = Placement {
+            first: done,
+            strides: frame.strides(),
+        };
+        view.read_values(&part, attributes, out, placement);
+        done += part.len();
+    }
+}
+
+/// The largest box that `range` of the row-major order of `frame` starts with, unless it is empty.
+///
+/// In a frame of 4 × 10, the range 7..35 starts with the last 3 values of row 0. What is left,
+/// 10..35, starts with rows 1 and 2.
+fn first_box_of(frame: &Region, range: Range<usize>) -> Option<Region> {
+    let strides = frame.strides();
+    // The first axis along which the range holds a whole step: a plane, a row or a value.
+    let holds_a_step =
+        |&stride: &usize| range.start.is_multiple_of(stride) && range.len() >= stride;
+    let axis = strides.iter().position(holds_a_step)?;
+
+    let mut part = *frame;
+    part.start = frame.position(range.start);
+    let steps_in_range = range.len() / strides[axis];
+    let steps_in_frame = frame.start[axis] + frame.shape[axis] - part.start[axis];
+    part.shape[..axis].fill(1);
+    part.shape[axis] = steps_in_range.min(steps_in_frame);
+    Some(part)
 }

@@ -1,15 +1,21 @@
 //! A job together with how it is run and what came of it.
 
-use std::any::Any;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::destination::Destination;
-use super::{Records, plan};
+use super::erased::{AnyTask, ErasedTask, Partial};
 use crate::comm::{decode, encode};
-use crate::{
-    CombinationMap, Emitted, Error, Flow, Job, Key, Reducer, Result, Run, Traversal, require,
-};
+use crate::emitted::Emitted;
+use crate::error::{Error, Result};
+use crate::job::{Flow, Job};
+use crate::map::{CombinationMap, Key};
+use crate::records::Records;
+use crate::reducer::Reducer;
+use crate::require;
+use crate::run::Run;
+use crate::traversal::Traversal;
 
+/// Receives the outputs of emitted objects.
 type Sink<'s, T> = Box<dyn Fn(&mut Emitted<T>) -> Result<()> + Send + Sync + 's>;
 
 /// A job to run, and afterwards its combination map.
@@ -17,33 +23,34 @@ pub struct Task<'s, J: Job> {
     job: J,
     map: CombinationMap<J::Object>,
     sink: Option<Sink<'s, J::Output>>,
+    /// The array that `sink` fills, if it fills one. Kernels may write there themselves.
     destination: Option<Arc<Destination<'s, J::Output>>>,
-    /// Emptied output buffers, for the next run on any thread.
-    spare: Mutex<Vec<Emitted<J::Output>>>,
-    global: bool,
+    /// Emptied lists of outputs, whose memory the next run on any thread reuses.
+    spare_outputs: Mutex<Vec<Emitted<J::Output>>>,
+    global_combination: bool,
     early_emission: bool,
     kernels: bool,
-    peak: usize,
+    peak_objects: usize,
 }
 
 impl<'s, J: Job> Task<'s, J> {
     /// A task with global combination, early emission and kernels on.
     pub fn new(job: J) -> Self {
-        let (map, sink, destination, spare) = Default::default();
         Self {
             job,
-            map,
-            sink,
-            destination,
-            spare,
-            global: true,
+            map: CombinationMap::default(),
+            sink: None,
+            destination: None,
+            spare_outputs: Mutex::default(),
+            global_combination: true,
             early_emission: true,
             kernels: true,
-            peak: 0,
+            peak_objects: 0,
         }
     }
 
-    /// Hands the outputs of emitted objects to `sink`, on the thread that made them, after each run.
+    /// After each run, hands the outputs of emitted objects to `sink`, on the thread that made
+    /// them.
     #[must_use]
     pub fn emit_to(
         mut self,
@@ -54,37 +61,26 @@ impl<'s, J: Job> Task<'s, J> {
         self
     }
 
-    /// Puts the output of key `first + i` in `array[i]`, where kernels write it without a copy. Each slot
-    /// is written once: a key that comes again, also in a later run, or that has no slot is an error.
+    /// Puts the output of key `first + i` in `array[i]`, where kernels write it without a copy.
+    ///
+    /// Each slot is written once: a key that comes again, also in a later run, or that has no slot
+    /// is an error.
     #[must_use]
     pub fn emit_into(self, first: Key, array: &'s mut [J::Output]) -> Self
     where
         J::Output: Clone,
     {
         let destination = Arc::new(Destination::new(first, array));
-        let shared = destination.clone();
-        let task = self.emit_to(move |emitted| {
-            emitted.stretches().try_for_each(|(key, outputs)| {
-                let slots = shared.take(key, outputs.len());
-                slots
-                    .map(|slots| slots.clone_from_slice(outputs))
-                    .ok_or_else(|| {
-                        Error::job(format!(
-                            "the array has no free slots for the outputs from key {key} on"
-                        ))
-                    })
-            })
-        });
-        Self {
-            destination: Some(destination),
-            ..task
-        }
+        let for_sink = destination.clone();
+        let mut task = self.emit_to(move |emitted| for_sink.copy_from(emitted));
+        task.destination = Some(destination);
+        task
     }
 
     /// With `false`, each rank keeps the map of its own records. All must still iterate alike.
     #[must_use]
     pub fn global_combination(mut self, on: bool) -> Self {
-        self.global = on;
+        self.global_combination = on;
         self
     }
 
@@ -119,7 +115,7 @@ impl<'s, J: Job> Task<'s, J> {
 
     /// The most objects that any one map of this rank held in the last iteration.
     pub fn peak_objects(&self) -> usize {
-        self.peak
+        self.peak_objects
     }
 
     /// The task without its type, for [`Scheduler::run_together`](crate::Scheduler::run_together).
@@ -127,24 +123,25 @@ impl<'s, J: Job> Task<'s, J> {
         AnyTask(self)
     }
 
+    /// Hands `emitted` to the sink, and empties it.
     fn flush(&self, emitted: &mut Emitted<J::Output>) -> Result<()> {
         if emitted.is_empty() {
             return Ok(());
         }
-        let sink = self
-            .sink
-            .as_ref()
-            .ok_or_else(|| Error::usage("the job emits objects, but its task has no sink"))?;
+        let Some(sink) = &self.sink else {
+            return Err(Error::usage(
+                "the job emits objects, but its task has no sink",
+            ));
+        };
         let outcome = sink(emitted);
         emitted.clear();
         outcome
     }
 
-    fn typed(partial: &mut Partial) -> &mut CombinationMap<J::Object> {
-        partial
-            .map
-            .downcast_mut()
-            .expect("a partial returns to the task that made it")
+    fn spare_outputs(&self) -> MutexGuard<'_, Vec<Emitted<J::Output>>> {
+        self.spare_outputs
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Lets `work` use `partial` as a reducer, and hands on what it emitted.
@@ -153,67 +150,65 @@ impl<'s, J: Job> Task<'s, J> {
         partial: &mut Partial,
         work: impl FnOnce(&mut Reducer<J>) -> Result<()>,
     ) -> Result<()> {
-        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
-        let slots = |first, count| self.destination.as_ref()?.take(first, count);
-        let mut reducer = Reducer::new(
-            std::mem::take(Self::typed(partial)),
-            self.early_emission,
-            &slots,
-        );
+        let take_slots = |first, count| self.destination.as_ref()?.take(first, count);
+        let mut reducer = Reducer::new(partial.take_map(), self.early_emission, &take_slots);
+        // A task with no sink has no outputs, so its threads need not meet at the lock.
         if self.sink.is_some() {
-            reducer.emitted = spare().pop().unwrap_or_default();
+            reducer.emitted = self.spare_outputs().pop().unwrap_or_default();
         }
         work(&mut reducer)?;
         self.flush(&mut reducer.emitted)?;
         partial.peak = partial.peak.max(reducer.peak);
-        *Self::typed(partial) = reducer.map;
+        partial.put_map(reducer.map);
         if self.sink.is_some() {
-            spare().push(reducer.emitted);
+            self.spare_outputs().push(reducer.emitted);
+        }
+        Ok(())
+    }
+
+    /// Merges `later` into the map of `reducer`.
+    fn merge_into(&self, reducer: &mut Reducer<J>, later: CombinationMap<J::Object>) -> Result<()> {
+        let job = &self.job;
+        let emits_early = self.sink.is_some() && self.early_emission && job.key_range().is_none();
+        if emits_early {
+            // An object whose records lay in both maps may be complete once they are merged.
+            // `update` asks its trigger.
+            for (key, other) in later.into_entries() {
+                reducer.update(job, key, |object| job.merge(object, other))?;
+            }
+        } else {
+            reducer
+                .map
+                .merge(later, |object, other| job.merge(object, other))?;
+            reducer.peak = reducer.map.len();
+        }
+        Ok(())
+    }
+
+    /// Converts and emits every object that is left in the map of `reducer`.
+    fn emit_all(&self, reducer: &mut Reducer<J>) -> Result<()> {
+        let map = std::mem::take(&mut reducer.map);
+        for (key, object) in map.into_entries() {
+            reducer.emit(key, self.job.convert(key, object)?);
         }
         Ok(())
     }
 }
 
-/// A borrowed [`Task`] of any job.
-pub struct AnyTask<'t>(pub(super) &'t mut dyn Erased);
-
-/// The map of some of the records.
-pub(super) struct Partial {
-    map: Box<dyn Any + Send>,
-    pub(super) peak: usize,
-}
-
-/// Dispatch is dynamic once a run, and static within it.
-pub(super) trait Erased: Send + Sync {
-    /// Returns a description of the walk, which is alike for tasks that can share a pass.
-    fn set_up(&mut self, records: &Records) -> Result<String>;
-    fn traversal(&self) -> Traversal;
-    fn dense_keys(&self) -> usize;
-    fn is_global(&self) -> bool;
-    fn new_partial(&self) -> Result<Partial>;
-    fn reduce(&self, partial: &mut Partial, run: &Run) -> Result<()>;
-    fn merge(&self, earlier: Partial, later: Partial) -> Result<Partial>;
-    /// Takes out the objects whose keys are `wanted`, or all, as a message.
-    fn pack(&self, partial: &mut Partial, wanted: Option<&dyn Fn(Key) -> bool>) -> Result<Vec<u8>>;
-    fn unpack(&self, message: &[u8]) -> Result<Partial>;
-    fn conclude(&mut self, partial: Partial) -> Result<Flow>;
-}
-
-impl<J: Job> Erased for Task<'_, J> {
+impl<J: Job> ErasedTask for Task<'_, J> {
     fn set_up(&mut self, records: &Records) -> Result<String> {
         self.map = CombinationMap::default();
         self.job.set_up(records)?;
         let traversal = self.job.traversal();
-        plan::check(records, &traversal)?;
-        let is_sparse = self.job.key_range().is_none();
+        traversal.check(records)?;
         require!(
-            is_sparse || traversal == Traversal::Records,
+            self.job.key_range().is_none() || traversal == Traversal::Records,
             "a job that emits all its objects declares no key range"
         );
         Ok(format!(
             "{traversal:?} over records of {}, global: {}",
             records.width(),
-            self.global
+            self.global_combination
         ))
     }
 
@@ -225,75 +220,56 @@ impl<J: Job> Erased for Task<'_, J> {
         self.job.key_range().unwrap_or(0)
     }
 
-    fn is_global(&self) -> bool {
-        self.global
-    }
-
     fn new_partial(&self) -> Result<Partial> {
-        Ok(Partial {
-            map: Box::new(CombinationMap::new(&self.job)?),
-            peak: 0,
-        })
+        let map = CombinationMap::new(self.job.key_range(), || self.job.new_object())?;
+        Ok(Partial::new(map))
     }
 
     fn reduce(&self, partial: &mut Partial, run: &Run) -> Result<()> {
-        self.with_reducer(partial, |reducer| match self.kernels {
-            true => self.job.reduce_run(run, reducer),
-            false => reducer.reduce_records(&self.job, run),
+        self.with_reducer(partial, |reducer| {
+            if self.kernels {
+                self.job.reduce_run(run, reducer)
+            } else {
+                reducer.reduce_records(&self.job, run)
+            }
         })
     }
 
     fn merge(&self, mut earlier: Partial, mut later: Partial) -> Result<Partial> {
         earlier.peak = earlier.peak.max(later.peak);
-        let later = std::mem::take(Self::typed(&mut later));
         self.with_reducer(&mut earlier, |reducer| {
-            // An object that a split's edge cut in two may be complete now.
-            let emits =
-                self.sink.is_some() && self.early_emission && self.job.key_range().is_none();
-            if emits {
-                let mut entries = later.into_entries().into_iter();
-                return entries.try_for_each(|(key, other)| {
-                    reducer.update(&self.job, key, |object| self.job.merge(object, other))
-                });
-            }
-            reducer.map.merge(later, &self.job)?;
-            reducer.peak = reducer.map.len();
-            Ok(())
+            self.merge_into(reducer, later.take_map())
         })?;
         Ok(earlier)
     }
 
-    fn pack(&self, partial: &mut Partial, wanted: Option<&dyn Fn(Key) -> bool>) -> Result<Vec<u8>> {
-        let map = std::mem::take(Self::typed(partial));
-        let Some(wanted) = wanted else {
-            return encode(&map);
-        };
-        let (leaving, staying): (Vec<_>, Vec<_>) = map
-            .into_entries()
-            .into_iter()
-            .partition(|entry| wanted(entry.0));
-        *Self::typed(partial) = staying.into_iter().collect();
+    fn is_global(&self) -> bool {
+        self.global_combination
+    }
+
+    fn pack_all(&self, partial: &mut Partial) -> Result<Vec<u8>> {
+        encode(&partial.take_map::<J::Object>())
+    }
+
+    fn pack_some(&self, partial: &mut Partial, is_wanted: &dyn Fn(Key) -> bool) -> Result<Vec<u8>> {
+        let entries = partial.take_map::<J::Object>().into_entries();
+        let (leaving, staying): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|&(key, _)| is_wanted(key));
+        partial.put_map(CombinationMap::from_iter(staying));
         encode(&CombinationMap::from_iter(leaving))
     }
 
     fn unpack(&self, message: &[u8]) -> Result<Partial> {
-        Ok(Partial {
-            map: Box::new(decode::<CombinationMap<J::Object>>(message)?),
-            peak: 0,
-        })
+        let map: CombinationMap<J::Object> = decode(message)?;
+        Ok(Partial::new(map))
     }
 
     fn conclude(&mut self, mut partial: Partial) -> Result<Flow> {
         if self.job.traversal() != Traversal::Records {
-            self.with_reducer(&mut partial, |reducer| {
-                for (key, object) in std::mem::take(&mut reducer.map).into_entries() {
-                    reducer.emit(key, self.job.convert(key, object)?);
-                }
-                Ok(())
-            })?;
+            self.with_reducer(&mut partial, |reducer| self.emit_all(reducer))?;
         }
-        self.peak = partial.peak;
-        self.map = std::mem::take(Self::typed(&mut partial));
+        self.peak_objects = partial.peak;
+        self.map = partial.take_map();
         self.job.post_combine(&mut self.map)
     }
 }
