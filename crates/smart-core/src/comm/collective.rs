@@ -2,118 +2,26 @@
 //!
 //! Each takes this rank's `Result`, and an error on any rank becomes the same error on all. That is
 //! what keeps a failure from leaving the other ranks waiting.
+//!
+//! A rank's parent is its number without the lowest set bit, so a subtree is a group of consecutive
+//! ranks. Values merge on the way up to rank 0, and the result comes back down. With eight ranks:
+//!
+//! ```text
+//! 0 ─┬─ 1
+//!    ├─ 2 ─── 3
+//!    └─ 4 ─┬─ 5
+//!          └─ 6 ─── 7
+//! ```
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use super::{Communicator, failure};
-use crate::{Error, Result, guarded};
-
-pub(crate) fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
-    // Fixed-width integers make a dense map of plain objects travel as an array.
-    bincode::serde::encode_to_vec(value, bincode::config::legacy())
-        .map_err(|cause| failure(format!("cannot encode a message: {cause}")))
-}
-
-pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    bincode::serde::decode_from_slice(bytes, bincode::config::legacy())
-        .map(|(value, _)| value)
-        .map_err(|cause| {
-            failure(format!(
-                "cannot decode a message; do all ranks make the same calls? {cause}"
-            ))
-        })
-}
-
-/// What a group of consecutive ranks has come to.
-#[derive(Serialize, Deserialize)]
-enum Verdict<T> {
-    Value(T),
-    Failed {
-        error: Error,
-        rank: usize,
-        everywhere: bool,
-    },
-}
-
-impl<T> Verdict<T> {
-    fn new(local: Result<T>, rank: usize) -> Self {
-        local.map_or_else(
-            |error| Self::Failed {
-                error,
-                rank,
-                everywhere: true,
-            },
-            Self::Value,
-        )
-    }
-
-    /// Joins the verdict of the next higher ranks to this one. `here` is the rank that does so.
-    fn join(self, higher: Self, here: usize, merge: impl FnOnce(T, T) -> Result<T>) -> Self {
-        let (error, rank, everywhere) = match (self, higher) {
-            (Self::Value(a), Self::Value(b)) => match guarded(|| merge(a, b)) {
-                Ok(merged) => return Self::Value(merged),
-                Err(error) => (error, here, false),
-            },
-            (
-                Self::Failed {
-                    error,
-                    rank,
-                    everywhere,
-                },
-                Self::Failed {
-                    error: other,
-                    everywhere: also,
-                    ..
-                },
-            ) => {
-                let alike = everywhere && also && error == other;
-                (error, rank, alike)
-            }
-            (Self::Failed { error, rank, .. }, _) | (_, Self::Failed { error, rank, .. }) => {
-                (error, rank, false)
-            }
-        };
-        Self::Failed {
-            error,
-            rank,
-            everywhere,
-        }
-    }
-
-    fn into_result(self) -> Result<T> {
-        match self {
-            Self::Value(value) => Ok(value),
-            Self::Failed {
-                error,
-                everywhere: true,
-                ..
-            } => Err(error),
-            Self::Failed { error, rank, .. } => Err(error.on_rank(rank)),
-        }
-    }
-}
-
-impl<T: Serialize + DeserializeOwned> Verdict<T> {
-    /// A value that cannot be encoded travels as that error, since the receiver is waiting.
-    fn to_bytes(&self, rank: usize) -> Result<Vec<u8>> {
-        guarded(|| encode(self)).or_else(|error| {
-            encode(&Self::Failed {
-                error,
-                rank,
-                everywhere: false,
-            })
-        })
-    }
-
-    fn from_bytes(bytes: &[u8], rank: usize) -> Self {
-        guarded(|| decode(bytes)).unwrap_or_else(|error| Self::Failed {
-            error,
-            rank,
-            everywhere: false,
-        })
-    }
-}
+use super::communicator::{Communicator, failure};
+use super::message::{decode, encode};
+use super::verdict::Verdict;
+use crate::error::Result;
+use crate::guard::guarded;
+use crate::require;
 
 impl dyn Communicator + '_ {
     /// Merges every rank's value, lower ranks on the left, and gives all ranks the result.
@@ -126,26 +34,23 @@ impl dyn Communicator + '_ {
             return local;
         }
         let rank = self.rank();
-        let mut verdict = Verdict::new(local, rank);
+        let mut subtree = Verdict::new(local, rank);
         for child in self.children() {
-            verdict = verdict.join(
-                Verdict::from_bytes(&self.receive(child)?, child),
-                rank,
-                &mut merge,
-            );
+            let higher = Verdict::from_bytes(&self.receive(child)?, child);
+            subtree = subtree.join(higher, rank, &mut merge);
         }
-        let mut bytes = verdict.to_bytes(rank)?;
-        if let Some(parent) = self.parent() {
-            bytes = self.ask(parent, &bytes)?;
-        }
-        self.exchange(
-            &self
-                .children()
-                .map(|child| (child, &bytes[..]))
-                .collect::<Vec<_>>(),
-            &[],
-        )?;
-        Verdict::from_bytes(&bytes, rank).into_result()
+        let upward = subtree.to_bytes(rank)?;
+        let downward = match self.parent() {
+            Some(parent) => self.ask(parent, &upward)?,
+            None => upward,
+        };
+        let outgoing: Vec<_> = self
+            .children()
+            .map(|child| (child, &downward[..]))
+            .collect();
+        self.exchange(&outgoing, &[])?;
+        // Rank 0 decodes the result too, so that it has exactly what the others have.
+        Verdict::from_bytes(&downward, rank).into_result()
     }
 
     /// Several calls of `all_reduce` in one collective. Each fails on its own.
@@ -157,31 +62,33 @@ impl dyn Communicator + '_ {
         merge: impl Fn(usize, T, T) -> Result<T>,
     ) -> Result<Vec<Result<T>>> {
         let rank = self.rank();
-        let verdicts: Vec<_> = locals
-            .into_iter()
-            .map(|local| Verdict::new(local, rank))
-            .collect();
+        let mut verdicts = Vec::new();
+        for local in locals {
+            verdicts.push(Verdict::new(local, rank));
+        }
         let verdicts = self.all_reduce(Ok(verdicts), |lower, higher| {
-            crate::require!(
+            require!(
                 lower.len() == higher.len(),
                 "ranks disagree on the number of jobs: {} or {}",
                 lower.len(),
                 higher.len()
             );
-            let pairs = lower.into_iter().zip(higher).enumerate();
-            Ok(pairs
-                .map(|(at, (lower, higher))| lower.join(higher, rank, |a, b| merge(at, a, b)))
-                .collect())
+            let mut joined = Vec::new();
+            for (index, (lower, higher)) in lower.into_iter().zip(higher).enumerate() {
+                joined.push(lower.join(higher, rank, |a, b| merge(index, a, b)));
+            }
+            Ok(joined)
         })?;
         Ok(verdicts.into_iter().map(Verdict::into_result).collect())
     }
 
     /// Keeps this rank's value if every rank has one.
     pub fn agree<T>(&self, local: Result<T>) -> Result<T> {
-        self.all_reduce(
-            local.as_ref().map(|_| ()).map_err(Error::clone),
-            |(), ()| Ok(()),
-        )?;
+        let status = match &local {
+            Ok(_) => Ok(()),
+            Err(error) => Err(error.clone()),
+        };
+        self.all_reduce(status, |(), ()| Ok(()))?;
         local
     }
 
@@ -190,10 +97,13 @@ impl dyn Communicator + '_ {
         &self,
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        // As a value, an error of rank 0 is not said to be that rank's own.
-        let local = (self.rank() == 0).then(|| guarded(work));
-        self.all_reduce(Ok(local), |root, _| Ok(root))?
-            .ok_or_else(|| failure("rank 0 sent nothing"))?
+        // The work is done for all ranks, so its error should not name rank 0. For that it travels
+        // as the collective's value, and not as its failure.
+        let outcome = (self.rank() == 0).then(|| guarded(work));
+        match self.all_reduce(Ok(outcome), |lower, _| Ok(lower))? {
+            Some(outcome) => outcome,
+            None => Err(failure("rank 0 sent nothing")),
+        }
     }
 
     /// Every rank's value, in rank order.
@@ -206,47 +116,53 @@ impl dyn Communicator + '_ {
 
     /// For each of `counts`, its sum over the lower ranks and its sum over all ranks.
     pub fn scan(&self, counts: Result<Vec<u64>>) -> Result<(Vec<u64>, Vec<u64>)> {
-        let add = |a: &[u64], b: &[u64]| a.iter().zip(b).map(|(a, b)| a + b).collect::<Vec<_>>();
-        let mut before_child = Vec::new();
+        // On the way up, a rank notes for each child the sum of the ranks from itself to just
+        // before that child. Rank 4 notes that of 4 for child 5, and that of 4 and 5 for child 6.
+        let mut up_to_child = Vec::new();
         let total = self.all_reduce(counts, |lower, higher| {
             if lower.len() != higher.len() {
                 return Err(failure("ranks scan lists of different lengths"));
             }
             let sum = add(&lower, &higher);
-            before_child.push(lower);
+            up_to_child.push(lower);
             Ok(sum)
         })?;
-        let before: Vec<u64> = match self.parent() {
+        // On the way down, it adds to each of those the sum of all ranks below itself.
+        let below: Vec<u64> = match self.parent() {
             Some(parent) => decode(&self.receive(parent)?)?,
             None => vec![0; total.len()],
         };
-        for (child, lower) in self.children().zip(before_child) {
-            self.exchange(&[(child, &encode(&add(&before, &lower))?)], &[])?;
+        for (child, from_here) in self.children().zip(up_to_child) {
+            let below_child = encode(&add(&below, &from_here))?;
+            self.exchange(&[(child, &below_child)], &[])?;
         }
-        Ok((before, total))
+        Ok((below, total))
     }
 
     /// Gives each rank its entries of every rank's `parcels`, which are (destination, content).
     ///
     /// For set-up work in which a rank cannot know who will write to it. Parcels are relayed along
-    /// powers of two, so there are log2(ranks) rounds and no rank sees more than its share.
+    /// powers of two, so there are log2(ranks) rounds and no rank sees more than its share. One
+    /// that has 5 ranks to go moves 1 rank on in the first round, and 4 in the third.
     pub fn deliver<T: Serialize + DeserializeOwned>(
         &self,
         mut parcels: Vec<(usize, T)>,
     ) -> Result<Vec<T>> {
-        let (rank, size) = (self.rank(), self.size());
-        for hop in (0..).map(|bit| 1usize << bit).take_while(|&hop| hop < size) {
-            let (leaving, staying): (Vec<_>, _) = parcels
+        let rank = self.rank();
+        let size = self.size();
+        let distance_to = |destination: usize| (destination + size - rank) % size;
+        let mut hop = 1;
+        while hop < size {
+            let (leaving, staying): (Vec<_>, Vec<_>) = parcels
                 .into_iter()
-                .partition(|(to, _)| ((to + size - rank) % size) & hop != 0);
-            let message = encode(&leaving)?;
+                .partition(|&(destination, _)| distance_to(destination) & hop != 0);
             parcels = staying;
-            for arrived in self.exchange(
-                &[((rank + hop) % size, &message)],
-                &[(rank + size - hop) % size],
-            )? {
+            let next = (rank + hop) % size;
+            let previous = (rank + size - hop) % size;
+            for arrived in self.exchange(&[(next, &encode(&leaving)?)], &[previous])? {
                 parcels.extend(decode::<Vec<(usize, T)>>(&arrived)?);
             }
+            hop *= 2;
         }
         Ok(parcels.into_iter().map(|(_, content)| content).collect())
     }
@@ -264,26 +180,34 @@ impl dyn Communicator + '_ {
         self.exchange(&borrowed, sources)
     }
 
+    /// This rank without its lowest set bit. Rank 0 has no parent.
     fn parent(&self) -> Option<usize> {
-        (self.rank() > 0).then(|| self.rank() & (self.rank() - 1))
+        let rank = self.rank();
+        (rank > 0).then(|| rank & (rank - 1))
     }
 
+    /// The ranks whose parent this one is, from the lowest.
     fn children(&self) -> impl Iterator<Item = usize> + use<> {
-        let (rank, size) = (self.rank(), self.size());
+        let rank = self.rank();
+        let size = self.size();
         (0..rank.trailing_zeros())
             .map(move |bit| rank + (1 << bit))
             .take_while(move |&child| child < size)
     }
 
     fn receive(&self, source: usize) -> Result<Vec<u8>> {
-        self.exchange(&[], &[source])?
-            .pop()
-            .ok_or_else(|| failure("no message arrived"))
+        let mut messages = self.exchange(&[], &[source])?;
+        messages.pop().ok_or_else(|| failure("no message arrived"))
     }
 
+    /// Sends `question` to the rank `other`, and returns its next message.
     fn ask(&self, other: usize, question: &[u8]) -> Result<Vec<u8>> {
-        self.exchange(&[(other, question)], &[other])?
-            .pop()
-            .ok_or_else(|| failure("no answer arrived"))
+        let mut messages = self.exchange(&[(other, question)], &[other])?;
+        messages.pop().ok_or_else(|| failure("no answer arrived"))
     }
+}
+
+/// The sums of two lists, entry by entry.
+fn add(left: &[u64], right: &[u64]) -> Vec<u64> {
+    left.iter().zip(right).map(|(a, b)| a + b).collect()
 }

@@ -2,8 +2,8 @@
 
 use mpi::environment::{Threading, Universe};
 
-use super::Mpi;
-use crate::{Error, Result};
+use super::mpi::Mpi;
+use crate::error::{Error, Result};
 
 /// MPI, from its start until this is dropped. The library never makes one for its host.
 ///
