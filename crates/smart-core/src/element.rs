@@ -38,7 +38,8 @@ impl Number {
         }
     }
 
-    fn whole(self) -> Option<i128> {
+    /// The number, if it has no fractional part.
+    fn to_integer(self) -> Option<i128> {
         match self {
             Self::Float(value) => (value.fract() == 0.0).then_some(value as i128),
             Self::Integer(value) => Some(value),
@@ -46,9 +47,11 @@ impl Number {
     }
 }
 
+/// Defines [`DType`], and implements [`Element`], from a list of each type's variant of `DType`,
+/// its Rust name, and its variant of [`Number`].
 macro_rules! elements {
     (@from Float, $type:ty, $number:ident) => { Some($number.to_f64() as $type) };
-    (@from Integer, $type:ty, $number:ident) => { $number.whole()?.try_into().ok() };
+    (@from Integer, $type:ty, $number:ident) => { $number.to_integer()?.try_into().ok() };
     ($($variant:ident $type:ident $kind:ident,)*) => {
         /// The type of a field's values.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -81,7 +84,9 @@ macro_rules! elements {
                 #[inline(always)]
                 fn to_f64(self) -> f64 { self as f64 }
 
-                fn from_number(number: Number) -> Option<Self> { elements!(@from $kind, $type, number) }
+                fn from_number(number: Number) -> Option<Self> {
+                    elements!(@from $kind, $type, number)
+                }
             }
 
             impl From<$type> for Number {
@@ -92,9 +97,16 @@ macro_rules! elements {
 }
 
 elements! {
-    F32 f32 Float, F64 f64 Float,
-    I8 i8 Integer, I16 i16 Integer, I32 i32 Integer, I64 i64 Integer,
-    U8 u8 Integer, U16 u16 Integer, U32 u32 Integer, U64 u64 Integer,
+    F32 f32 Float,
+    F64 f64 Float,
+    I8 i8 Integer,
+    I16 i16 Integer,
+    I32 i32 Integer,
+    I64 i64 Integer,
+    U8 u8 Integer,
+    U16 u16 Integer,
+    U32 u32 Integer,
+    U64 u64 Integer,
 }
 
 impl DType {

@@ -82,6 +82,7 @@ impl Error {
         self
     }
 
+    /// Says that it went wrong on `rank`, unless the error names a rank already.
     pub(crate) fn on_rank(mut self, rank: usize) -> Self {
         self.rank.get_or_insert(rank);
         self
@@ -103,10 +104,10 @@ impl std::error::Error for Error {}
 #[doc(hidden)]
 #[macro_export]
 macro_rules! require {
-    ($condition:expr, $($message:tt)+) => {
-        match $condition {
-            true => {}
-            false => return Err($crate::Error::usage(format!($($message)+))),
+    ($condition:expr, $($message:tt)+) => {{
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::usage(format!($($message)+)));
         }
-    };
+    }};
 }

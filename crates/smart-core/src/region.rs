@@ -1,14 +1,22 @@
 //! Boxes of indices in an array of one to four axes.
+//!
+//! Inside this crate every box has four axes, so that one set of loops serves every field. A box of
+//! fewer is *padded* with leading axes of length 1: the shape 5 × 6 is held as 1 × 1 × 5 × 6. The
+//! public methods count only the real axes.
 
 use std::fmt;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, require};
+use crate::error::Result;
+use crate::require;
 
 /// The most axes that a field may have.
 pub const MAX_AXES: usize = 4;
+
+/// The padded axis that varies fastest in row-major order.
+pub(crate) const LAST_AXIS: usize = MAX_AXES - 1;
 
 /// No index or count of values exceeds this, so that byte offsets cannot overflow.
 const MAX_VALUES: usize = 1 << 56;
@@ -17,7 +25,7 @@ const MAX_VALUES: usize = 1 << 56;
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Region {
     axes: usize,
-    // Unused leading axes have length 1, so that loops over four axes serve every field.
+    // Both are padded.
     pub(crate) start: [usize; MAX_AXES],
     pub(crate) shape: [usize; MAX_AXES],
 }
@@ -34,11 +42,8 @@ impl Region {
             start.len() == axes,
             "offset {start:?} and shape {shape:?} differ in their number of axes"
         );
-        let reach = start.iter().zip(shape).try_fold(1usize, |n, (&a, &b)| {
-            n.checked_mul(a.checked_add(b)?.max(1))
-        });
         require!(
-            reach.is_some_and(|n| n <= MAX_VALUES),
+            is_within_limit(start, shape),
             "shape {shape:?} at {start:?} exceeds 2^56 values"
         );
         Ok(Self {
@@ -60,17 +65,18 @@ impl Region {
 
     /// The first index on each axis.
     pub fn start(&self) -> &[usize] {
-        &self.start[self.unused()..]
+        &self.start[self.padding()..]
     }
 
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
-        &self.shape[self.unused()..]
+        &self.shape[self.padding()..]
     }
 
     /// The indices on one axis.
     pub fn range(&self, axis: usize) -> Range<usize> {
-        self.start()[axis]..self.start()[axis] + self.shape()[axis]
+        let start = self.start()[axis];
+        start..start + self.shape()[axis]
     }
 
     /// The number of values.
@@ -89,8 +95,8 @@ impl Region {
         let mut changed = *self;
         for axis in 0..self.axes {
             let range = change(axis, self.range(axis));
-            changed.start[self.unused() + axis] = range.start;
-            changed.shape[self.unused() + axis] = range.len();
+            changed.start[self.padding() + axis] = range.start;
+            changed.shape[self.padding() + axis] = range.len();
         }
         changed
     }
@@ -103,8 +109,10 @@ impl Region {
 
     /// The values that both boxes hold, if any.
     pub fn intersection(&self, other: &Self) -> Option<Self> {
-        let shared = self
-            .map(|axis, a| a.start.max(other.range(axis).start)..a.end.min(other.range(axis).end));
+        let shared = self.map(|axis, ours| {
+            let theirs = other.range(axis);
+            ours.start.max(theirs.start)..ours.end.min(theirs.end)
+        });
         (!shared.is_empty()).then_some(shared)
     }
 
@@ -114,27 +122,39 @@ impl Region {
     }
 
     /// The multiples of `step[axis]` inside this box, as indices of the coarser lattice.
+    ///
+    /// With a step of 4, the box 3..9 holds 4 and 8, which gives 1..3.
     #[must_use]
     pub fn lattice(&self, step: &[usize]) -> Self {
         self.map(|axis, range| range.start.div_ceil(step[axis])..range.end.div_ceil(step[axis]))
     }
 
     /// The cells of a global lattice that this box touches, as indices of that lattice.
+    ///
+    /// With cells of 4, the box 3..9 touches 0..4, 4..8 and 8..12, which gives 0..3.
     #[must_use]
     pub fn cells(&self, cell: &[usize]) -> Self {
-        self.map(|axis, range| match range.is_empty() {
-            true => 0..0,
-            false => range.start / cell[axis]..range.end.div_ceil(cell[axis]),
+        self.map(|axis, range| {
+            if range.is_empty() {
+                return 0..0;
+            }
+            range.start / cell[axis]..range.end.div_ceil(cell[axis])
         })
     }
 
     /// The parts into which a global lattice of `cell` cuts this box, in row-major order.
+    ///
+    /// Cells of 4 cut the box 3..9 into 3..4, 4..8 and 8..9.
     pub fn tiles(&self, cell: &[usize]) -> impl Iterator<Item = Self> + use<> {
-        let (whole, cells, cell) = (*self, self.cells(cell), cell.to_vec());
+        let whole = *self;
+        let cells = self.cells(cell);
+        let cell = cell.to_vec();
         (0..cells.len()).map(move |number| {
-            let at = &cells.position(number)[whole.unused()..];
+            let cell_indices = &cells.position(number)[whole.padding()..];
             whole.map(|axis, range| {
-                range.start.max(at[axis] * cell[axis])..range.end.min((at[axis] + 1) * cell[axis])
+                let cell_start = cell_indices[axis] * cell[axis];
+                let cell_end = cell_start + cell[axis];
+                range.start.max(cell_start)..range.end.min(cell_end)
             })
         })
     }
@@ -145,76 +165,99 @@ impl Region {
     }
 
     /// The stretches of `inner` that are consecutive in this box's row-major order, in that order.
+    ///
+    /// In a box of 4 × 10, columns 2..5 of rows 1..3 are the stretches 12..15 and 22..25. All
+    /// columns of those rows are the one stretch 10..30.
     pub fn stretches(&self, inner: &Self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let partial = (0..MAX_AXES)
-            .rfind(|&axis| inner.shape[axis] != self.shape[axis])
-            .unwrap_or(0);
-        let length: usize = inner.shape[partial..].iter().product();
-        let (outer, inner) = (*self, *inner);
-        (0..inner.len().checked_div(length).unwrap_or(0)).map(move |number| {
+        let outer = *self;
+        let inner = *inner;
+        // A stretch covers the last axis on which `inner` is shorter, and all axes after it.
+        let is_shorter = |&axis: &usize| inner.shape[axis] != outer.shape[axis];
+        let first_axis = (0..MAX_AXES).rfind(is_shorter).unwrap_or(0);
+        let length: usize = inner.shape[first_axis..].iter().product();
+        let count = inner.len().checked_div(length).unwrap_or(0);
+        (0..count).map(move |number| {
             let first = outer.offset(inner.position(number * length));
             first..first + length
         })
     }
 
-    /// If `inner` holds the value at row-major `offset` of this box: its offset in `inner`, and how many
-    /// values its row has there from it on.
+    /// If `inner` holds the value at row-major `offset` of this box: its offset in `inner`, and how
+    /// many values its row has there from it on.
     pub fn locate(&self, offset: usize, inner: &Self) -> Option<(usize, usize)> {
-        const LAST: usize = MAX_AXES - 1;
         let position = self.position(offset);
-        inner.contains(position).then(|| {
-            (
-                inner.offset(position),
-                inner.start[LAST] + inner.shape[LAST] - position[LAST],
-            )
-        })
+        if !inner.contains(position) {
+            return None;
+        }
+        let row_end = inner.start[LAST_AXIS] + inner.shape[LAST_AXIS];
+        Some((inner.offset(position), row_end - position[LAST_AXIS]))
     }
 
-    pub(crate) fn unused(&self) -> usize {
+    /// The number of leading axes that are only padding.
+    fn padding(&self) -> usize {
         MAX_AXES - self.axes
     }
 
-    /// The indices of the value at a row-major offset.
+    /// The padded indices of the value at a row-major offset.
     #[inline]
     pub(crate) fn position(&self, mut offset: usize) -> [usize; MAX_AXES] {
         let mut position = self.start;
-        for axis in (self.unused() + 1..MAX_AXES).rev() {
+        for axis in (self.padding() + 1..MAX_AXES).rev() {
             position[axis] += offset % self.shape[axis];
             offset /= self.shape[axis];
         }
-        position[self.unused()] += offset;
+        position[self.padding()] += offset;
         position
     }
 
+    /// The row-major offset of the value with these padded indices.
     #[inline]
     pub(crate) fn offset(&self, position: [usize; MAX_AXES]) -> usize {
-        (0..MAX_AXES).fold(0, |offset, axis| {
-            offset * self.shape[axis] + position[axis] - self.start[axis]
-        })
+        let mut offset = 0;
+        for (axis, index) in position.iter().enumerate() {
+            offset = offset * self.shape[axis] + index - self.start[axis];
+        }
+        offset
     }
 
+    /// Whether the value with these padded indices is in the box.
     pub(crate) fn contains(&self, position: [usize; MAX_AXES]) -> bool {
+        // An index before the start wraps around to a huge number.
         (0..MAX_AXES).all(|axis| position[axis].wrapping_sub(self.start[axis]) < self.shape[axis])
     }
 
-    /// The distance between neighbours on each axis, in row-major order.
+    /// The distance between neighbours on each padded axis, in row-major order.
     pub(crate) fn strides(&self) -> [usize; MAX_AXES] {
         std::array::from_fn(|axis| self.shape[axis + 1..].iter().product())
     }
 }
 
-pub(crate) fn padded<T: Copy>(values: &[T], unused: T) -> [T; MAX_AXES] {
-    let mut all = [unused; MAX_AXES];
+/// Whether an array that reaches the far corner of this box has at most [`MAX_VALUES`].
+fn is_within_limit(start: &[usize], shape: &[usize]) -> bool {
+    let mut values: usize = 1;
+    for (&start, &length) in start.iter().zip(shape) {
+        // An empty axis counts as 1, or it would hide how long the others are.
+        let end = start.saturating_add(length).max(1);
+        values = values.saturating_mul(end);
+    }
+    values <= MAX_VALUES
+}
+
+/// One of `values` for each real axis, after `padding` for each of the others.
+pub(crate) fn padded<T: Copy>(values: &[T], padding: T) -> [T; MAX_AXES] {
+    let mut all = [padding; MAX_AXES];
     all[MAX_AXES - values.len()..].copy_from_slice(values);
     all
 }
 
 impl fmt::Debug for Region {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ranges = (0..self.axes)
-            .map(|axis| self.range(axis))
-            .map(|r| format!("{}:{}", r.start, r.end));
-        write!(formatter, "[{}]", ranges.collect::<Vec<_>>().join(","))
+        let mut ranges = Vec::new();
+        for axis in 0..self.axes {
+            let Range { start, end } = self.range(axis);
+            ranges.push(format!("{start}:{end}"));
+        }
+        write!(formatter, "[{}]", ranges.join(","))
     }
 }
 
@@ -224,10 +267,8 @@ mod tests {
 
     #[test]
     fn tiles_follow_the_global_lattice() {
-        let tiles: Vec<_> = Region::new(&[3, 0], &[6, 2])
-            .unwrap()
-            .tiles(&[4, 4])
-            .collect();
+        let region = Region::new(&[3, 0], &[6, 2]).unwrap();
+        let tiles: Vec<_> = region.tiles(&[4, 4]).collect();
         assert_eq!(format!("{tiles:?}"), "[[3:4,0:2], [4:8,0:2], [8:9,0:2]]");
     }
 
@@ -235,9 +276,8 @@ mod tests {
     fn stretches_join_whole_rows() {
         let whole = Region::whole(&[3, 4, 5]).unwrap();
         let stretches = |start, shape| {
-            whole
-                .stretches(&Region::new(start, shape).unwrap())
-                .collect::<Vec<_>>()
+            let inner = Region::new(start, shape).unwrap();
+            whole.stretches(&inner).collect::<Vec<_>>()
         };
         assert_eq!(stretches(&[1, 1, 0], &[2, 2, 5]), [25..35, 45..55]);
         assert_eq!(stretches(&[0, 0, 1], &[1, 2, 2]), [1..3, 6..8]);
@@ -246,7 +286,8 @@ mod tests {
 
     #[test]
     fn limits_hold_from_both_sides() {
-        assert!(Region::whole(&[1 << 28, 1 << 28]).is_ok() && Region::whole(&[1; 4]).is_ok());
+        assert!(Region::whole(&[1 << 28, 1 << 28]).is_ok());
+        assert!(Region::whole(&[1; 4]).is_ok());
         for shape in [
             &[1 << 28, (1 << 28) + 1][..],
             &[usize::MAX, 2],

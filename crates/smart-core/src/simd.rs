@@ -1,7 +1,7 @@
 //! Chooses the instruction set of vector kernels at run time. For this workspace's crates only.
 //!
-//! Kernels use vectors of a fixed number of lanes, and no fused multiply-add reaches a result, so every
-//! instruction set gives the same bits.
+//! Kernels use vectors of a fixed number of lanes, and no fused multiply-add reaches a result, so
+//! every instruction set gives the same bits.
 
 use std::cell::Cell;
 use std::sync::LazyLock;
@@ -150,16 +150,17 @@ pub fn call<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
-/// Asks for the memory some way past `values`, which a kernel that streams through them reads soon.
+/// Asks for the memory some way past `values`, for a kernel that streams through them.
 ///
-/// Processors stop fetching ahead at each page's end, so without this a kernel waits there, and its time
-/// is that of reading plus that of computing.
+/// Processors stop fetching ahead at each page's end, so without this a kernel waits there, and
+/// its time is that of reading plus that of computing.
 #[inline(always)]
 pub fn fetch_ahead(values: &[f64]) {
-    const DISTANCE: usize = 512;
-    (0..values.len())
-        .step_by(8)
-        .for_each(|line| fetch(values, line + DISTANCE));
+    const VALUES_AHEAD: usize = 512;
+    const VALUES_IN_CACHE_LINE: usize = 8;
+    for line_start in (0..values.len()).step_by(VALUES_IN_CACHE_LINE) {
+        fetch(values, line_start + VALUES_AHEAD);
+    }
 }
 
 /// Asks for the cache line of `values[at]`, which may lie past their end.

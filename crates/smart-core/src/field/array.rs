@@ -2,9 +2,15 @@
 
 use std::fmt;
 
-use super::{Field, Header, Piece, Placement, Vertices, View};
+use super::attributes::Attributes;
+use super::piece::Piece;
+use super::placement::Placement;
+use super::view::View;
+use crate::element::{DType, Element};
+use crate::error::{Error, ErrorKind, Result};
+use crate::region::Region;
 use crate::scratch::Buffer;
-use crate::{Attributes, DType, Element, Error, ErrorKind, Region, Result, with_element};
+use crate::{require, with_element};
 
 /// The values of a region of a field, in row-major order.
 #[derive(Clone)]
@@ -70,16 +76,15 @@ impl Array {
 
     /// A copy of `values`, which are those of `region`.
     pub fn from_values<T: Element>(values: &[T], region: Region) -> Result<Self> {
-        crate::require!(
+        require!(
             values.len() == region.len(),
             "{} values do not fit the shape {:?}",
             values.len(),
             region.shape()
         );
         let mut array = Self::zeros(T::DTYPE, region)?;
-        array
-            .bytes_mut()
-            .copy_from_slice(bytemuck::cast_slice(values));
+        let bytes = bytemuck::cast_slice(values);
+        array.bytes_mut().copy_from_slice(bytes);
         Ok(array)
     }
 
@@ -117,11 +122,7 @@ impl Array {
 
     /// The values as `f64`, with NaN for the fill values of `attributes`.
     pub fn to_f64(&self, attributes: &Attributes) -> Vec<f64> {
-        with_element!(self.dtype, T => {
-            let fills = attributes.fills_as::<T>();
-            let values = bytemuck::cast_slice::<u8, T>(self.bytes()).iter();
-            values.map(|value| if fills.contains(value) { f64::NAN } else { value.to_f64() }).collect()
-        })
+        with_element!(self.dtype, T => widen::<T>(self.bytes(), attributes))
     }
 
     /// Lends the values as a piece, in their place.
@@ -136,8 +137,10 @@ impl Array {
             "only arrays of one type can be pasted"
         );
         if let Some(shared) = self.region.intersection(&other.region) {
-            let to = Placement::within(&self.region, &shared);
-            other.view().read_bytes(&shared, self.bytes_mut(), to);
+            let placement = Placement::within(&self.region, &shared);
+            other
+                .view()
+                .read_bytes(&shared, self.bytes_mut(), placement);
         }
     }
 
@@ -176,78 +179,41 @@ impl Array {
     }
 }
 
+/// The `T`s in `bytes` as `f64`, with NaN for the fill values of `attributes`.
+fn widen<T: Element>(bytes: &[u8], attributes: &Attributes) -> Vec<f64> {
+    let fills = attributes.fills_as::<T>();
+    let widen_one = |value: &T| {
+        if fills.contains(value) {
+            f64::NAN
+        } else {
+            value.to_f64()
+        }
+    };
+    let values: &[T] = bytemuck::cast_slice(bytes);
+    values.iter().map(widen_one).collect()
+}
+
+impl Piece<'_> {
+    /// A packed copy of the piece's own values.
+    pub fn to_array(&self) -> Result<Array> {
+        let view = self.view()?;
+        if view.region.is_empty() {
+            Array::zeros(view.dtype, view.region)
+        } else {
+            Array::copy_of(&view, view.region, None)
+        }
+    }
+}
+
 impl PartialEq for Array {
     /// Equal in type, place and every bit.
     fn eq(&self, other: &Self) -> bool {
-        (self.dtype, self.region, self.bytes()) == (other.dtype, other.region, other.bytes())
+        self.dtype == other.dtype && self.region == other.region && self.bytes() == other.bytes()
     }
 }
 
 impl fmt::Debug for Array {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "Array({} {:?})", self.dtype, self.region)
-    }
-}
-
-/// A packed copy of this rank's pieces of a field, which outlives the simulation's step.
-#[derive(Clone, Debug)]
-pub(crate) struct OwnedField {
-    pub(super) header: Header,
-    dtype: Option<DType>,
-    pieces: Vec<(Array, Option<Vertices>)>,
-}
-
-impl OwnedField {
-    /// Copies `field` without its ghost cells, reusing the memory of `spare`.
-    pub(crate) fn copy_of(field: &Field, spare: Option<Self>) -> Result<Self> {
-        let (dtype, views) = field.views()?;
-        Self::from_views(field.header.clone(), dtype, &views, spare)
-    }
-
-    pub(super) fn from_views(
-        header: Header,
-        dtype: Option<DType>,
-        views: &[View],
-        spare: Option<Self>,
-    ) -> Result<Self> {
-        let mut spares = spare
-            .into_iter()
-            .flat_map(|spare| spare.pieces)
-            .map(|(array, _)| array);
-        let copy = |view: &View| {
-            Ok((
-                Array::copy_of(view, view.region, spares.next())?,
-                view.vertices.as_ref().map(Vertices::packed),
-            ))
-        };
-        Ok(Self {
-            header,
-            dtype,
-            pieces: views.iter().map(copy).collect::<Result<_>>()?,
-        })
-    }
-
-    pub(super) fn views(&self) -> Vec<View<'_>> {
-        self.pieces
-            .iter()
-            .map(|(array, vertices)| array.view().numbered(vertices.clone()))
-            .collect()
-    }
-
-    pub(crate) fn lend(&self) -> Field<'_> {
-        let pieces = self.pieces.iter().map(|(array, vertices)| match vertices {
-            Some(vertices) => {
-                Piece::from_bytes(array.bytes(), array.dtype, array.shape()).vertices(vertices)
-            }
-            None => array.piece(),
-        });
-        // An empty piece still tells the type.
-        let empty = self
-            .dtype
-            .map(|dtype| Piece::from_bytes(&[], dtype, &vec![0; self.header.shape.len()]));
-        Field {
-            header: self.header.clone(),
-            pieces: pieces.chain(empty).collect(),
-        }
     }
 }

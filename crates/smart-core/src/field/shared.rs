@@ -2,15 +2,22 @@
 
 use std::sync::Arc;
 
+use super::attributes::Attributes;
 use super::layout::Layout;
-use super::{Attributes, Header, OwnedField, Placement, View};
-use crate::{DType, Region, Result};
+use super::lent::Header;
+use super::owned::OwnedField;
+use super::placement::Placement;
+use super::view::View;
+use crate::element::DType;
+use crate::error::Result;
+use crate::region::Region;
 
 /// A field that has been checked on all ranks, by [`Scheduler::share`](crate::Scheduler::share).
 #[derive(Clone, Debug)]
 pub struct SharedField<'a> {
     pub(crate) header: Header,
     pub(crate) layout: Arc<Layout>,
+    /// This rank's pieces that hold values, in the order in which `layout` lists them.
     pub(crate) views: Vec<View<'a>>,
 }
 
@@ -40,7 +47,8 @@ impl SharedField<'_> {
         self.header.mesh.as_deref()
     }
 
-    /// Whether the pieces are lists of vertices. Their regions then follow one another in rank order.
+    /// Whether the pieces are lists of vertices. Their regions then follow one another in rank
+    /// order.
     pub fn is_numbered(&self) -> bool {
         self.layout.numbered
     }
@@ -48,32 +56,34 @@ impl SharedField<'_> {
     /// This rank's pieces that hold values, each with its vertex numbers if it has them.
     pub fn pieces(&self) -> impl Iterator<Item = (Region, Option<&[u64]>)> {
         self.views.iter().map(|view| {
-            (
-                view.region,
-                view.vertices.as_ref().map(|all| all.owned_numbers()),
-            )
+            let numbers = view
+                .vertices
+                .as_ref()
+                .map(|vertices| vertices.owned_numbers());
+            (view.region, numbers)
         })
     }
 
     /// Whether every rank holds the same regions of both fields.
     pub fn is_cut_like(&self, other: &SharedField) -> bool {
-        let (ours, theirs) = (&self.layout, &other.layout);
-        Arc::ptr_eq(ours, theirs)
-            || (ours.whole, ours.numbered, &ours.pieces)
-                == (theirs.whole, theirs.numbered, &theirs.pieces)
+        let ours = &self.layout;
+        let theirs = &other.layout;
+        if Arc::ptr_eq(ours, theirs) {
+            return true;
+        }
+        ours.whole == theirs.whole
+            && ours.numbered == theirs.numbered
+            && ours.pieces == theirs.pieces
     }
 
     /// The field with this rank's one piece, of one axis, read in another `order` of its places.
     #[doc(hidden)]
     pub fn reordered(&self, order: &[usize]) -> Result<Self> {
-        Ok(Self {
-            views: self
-                .views
-                .iter()
-                .map(|view| view.reordered(order))
-                .collect::<Result<_>>()?,
-            ..self.clone()
-        })
+        let mut reordered = self.clone();
+        for view in &mut reordered.views {
+            *view = view.reordered(order)?;
+        }
+        Ok(reordered)
     }
 
     /// A copy of this rank's values as `f64`, piece after piece, with NaN for fill values.
@@ -81,24 +91,24 @@ impl SharedField<'_> {
     pub fn local_values(&self) -> Vec<f64> {
         let mut values = Vec::new();
         for view in &self.views {
-            let to = Placement {
-                first: values.len(),
-                strides: view.region.strides(),
-            };
-            values.resize(values.len() + view.region.len(), 0.0);
-            view.read_values(&view.region, self.attributes(), &mut values, to);
+            let start = values.len();
+            values.resize(start + view.region.len(), 0.0);
+            let placement = Placement::packed(&view.region);
+            view.read_values(
+                &view.region,
+                self.attributes(),
+                &mut values[start..],
+                placement,
+            );
         }
         values
     }
 
     /// Copies this rank's pieces, to read them at a later step. Reuses the memory of `spare`.
     pub fn snapshot(&self, spare: Option<Snapshot>) -> Result<Snapshot> {
-        let copy = OwnedField::from_views(
-            self.header.clone(),
-            None,
-            &self.views,
-            spare.map(|spare| spare.copy),
-        )?;
+        let spare = spare.map(|spare| spare.copy);
+        // The copy needs no type of its own, since it keeps the layout.
+        let copy = OwnedField::from_views(self.header.clone(), None, &self.views, spare)?;
         Ok(Snapshot {
             copy,
             layout: self.layout.clone(),
@@ -106,7 +116,8 @@ impl SharedField<'_> {
     }
 }
 
-/// A copy of a [`SharedField`]. If all ranks keep one, they can read it without sharing it again.
+/// A copy of a [`SharedField`]. If all ranks keep one, they can read it without sharing it
+/// again.
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     copy: OwnedField,

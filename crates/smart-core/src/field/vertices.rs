@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::{Result, require};
+use crate::error::Result;
+use crate::require;
 
 /// The global number of each vertex of a piece, and which of them this piece owns.
 ///
@@ -12,10 +13,13 @@ pub struct Vertices(Arc<Numbering>);
 
 #[derive(Debug, PartialEq)]
 struct Numbering {
+    /// The number of vertices in the piece, ghosts too. A vertex's *place* is its index there.
     len: usize,
-    owned: Vec<usize>,
+    /// The place of each owned vertex, in the order in which they are read.
+    places: Vec<usize>,
+    /// The global number of each of those.
     numbers: Vec<u64>,
-    /// Whether `owned` is anything but every place in order.
+    /// Whether `places` may be anything but every place in order.
     is_scattered: bool,
 }
 
@@ -28,12 +32,12 @@ impl Vertices {
             "there are {len} vertex numbers but {} ownership flags",
             owned.len()
         );
-        let owned: Vec<usize> = (0..len).filter(|&vertex| owned[vertex]).collect();
-        let numbers = owned.iter().map(|&vertex| numbers[vertex]).collect();
+        let places: Vec<usize> = (0..len).filter(|&place| owned[place]).collect();
+        let numbers = places.iter().map(|&place| numbers[place]).collect();
         Ok(Self(Arc::new(Numbering {
             len,
-            is_scattered: owned.len() < len,
-            owned,
+            is_scattered: places.len() < len,
+            places,
             numbers,
         })))
     }
@@ -43,44 +47,42 @@ impl Vertices {
         &self.0.numbers
     }
 
-    /// The same vertices, read in another `order`, which holds places among the owned ones.
+    /// The places in the piece of the owned vertices. Each is below `len`.
+    pub(crate) fn owned_places(&self) -> &[usize] {
+        &self.0.places
+    }
+
+    /// The same vertices, read in another `order`, which holds indices among the owned ones.
     pub(crate) fn reordered(&self, order: &[usize]) -> Self {
-        let (owned, numbers) = order
-            .iter()
-            .map(|&place| (self.0.owned[place], self.0.numbers[place]))
-            .unzip();
         Self(Arc::new(Numbering {
             len: self.0.len,
-            owned,
-            numbers,
+            places: order.iter().map(|&index| self.0.places[index]).collect(),
+            numbers: order.iter().map(|&index| self.0.numbers[index]).collect(),
             is_scattered: true,
         }))
     }
 
+    /// Whether the owned vertices must be read one by one, through [`Self::owned_places`].
     pub(crate) fn is_scattered(&self) -> bool {
         self.0.is_scattered
     }
 
+    /// The number of vertices in the piece, ghosts too.
     pub(crate) fn len(&self) -> usize {
         self.0.len
     }
 
-    /// The places in the piece of the owned vertices. Each is below `len`.
-    pub(crate) fn owned(&self) -> &[usize] {
-        &self.0.owned
-    }
-
     /// The numbering of a copy that holds the owned vertices alone.
     pub(crate) fn packed(&self) -> Self {
-        let len = self.0.owned.len();
-        match self.0.is_scattered {
-            false => self.clone(),
-            true => Self(Arc::new(Numbering {
-                len,
-                owned: (0..len).collect(),
-                numbers: self.0.numbers.clone(),
-                is_scattered: false,
-            })),
+        if !self.0.is_scattered {
+            return self.clone();
         }
+        let len = self.0.places.len();
+        Self(Arc::new(Numbering {
+            len,
+            places: (0..len).collect(),
+            numbers: self.0.numbers.clone(),
+            is_scattered: false,
+        }))
     }
 }

@@ -1,0 +1,90 @@
+//! Copies of fields, which outlive the simulation's step.
+
+use super::array::Array;
+use super::lent::{Field, Header};
+use super::piece::Piece;
+use super::vertices::Vertices;
+use super::view::View;
+use crate::element::DType;
+use crate::error::Result;
+
+/// A packed copy of this rank's pieces of a field.
+#[derive(Clone, Debug)]
+pub(crate) struct OwnedField {
+    pub(super) header: Header,
+    /// The type of the values, if this rank must tell it to the others.
+    dtype: Option<DType>,
+    pieces: Vec<OwnedPiece>,
+}
+
+#[derive(Clone, Debug)]
+struct OwnedPiece {
+    array: Array,
+    /// The numbers of the array's values, if the piece was lent by vertex.
+    vertices: Option<Vertices>,
+}
+
+impl OwnedPiece {
+    fn lend(&self) -> Piece<'_> {
+        let array = &self.array;
+        match &self.vertices {
+            Some(vertices) => {
+                Piece::from_bytes(array.bytes(), array.dtype(), array.shape()).vertices(vertices)
+            }
+            None => array.piece(),
+        }
+    }
+}
+
+impl OwnedField {
+    /// Copies `field` without its ghost cells, reusing the memory of `spare`.
+    pub(crate) fn copy_of(field: &Field, spare: Option<Self>) -> Result<Self> {
+        let checked = field.check()?;
+        Self::from_views(field.header.clone(), checked.dtype, &checked.views, spare)
+    }
+
+    /// Copies `views`, reusing the memory of `spare`.
+    pub(super) fn from_views(
+        header: Header,
+        dtype: Option<DType>,
+        views: &[View],
+        spare: Option<Self>,
+    ) -> Result<Self> {
+        let spare_pieces = spare.map(|spare| spare.pieces).unwrap_or_default();
+        let mut spare_arrays = spare_pieces.into_iter().map(|piece| piece.array);
+        let mut pieces = Vec::new();
+        for view in views {
+            pieces.push(OwnedPiece {
+                array: Array::copy_of(view, view.region, spare_arrays.next())?,
+                vertices: view.vertices.as_ref().map(Vertices::packed),
+            });
+        }
+        Ok(Self {
+            header,
+            dtype,
+            pieces,
+        })
+    }
+
+    pub(super) fn views(&self) -> Vec<View<'_>> {
+        let mut views = Vec::new();
+        for piece in &self.pieces {
+            views.push(piece.array.view().numbered(piece.vertices.clone()));
+        }
+        views
+    }
+
+    /// The copy as a field, to be shared like the simulation's own.
+    pub(crate) fn lend(&self) -> Field<'_> {
+        let mut pieces: Vec<Piece> = self.pieces.iter().map(OwnedPiece::lend).collect();
+        // Empty pieces are not copied, but a rank that lent only such pieces still told the type.
+        if let Some(dtype) = self.dtype {
+            let empty_shape = vec![0; self.header.shape.len()];
+            pieces.push(Piece::from_bytes(&[], dtype, &empty_shape));
+        }
+        Field {
+            header: self.header.clone(),
+            pieces,
+        }
+    }
+}
