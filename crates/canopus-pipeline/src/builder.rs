@@ -1,19 +1,32 @@
-//! Opening a pipeline with jobs of one's own, or with settings that override its file.
+//! Opening a pipeline, also with jobs of one's own or settings that override its file.
 
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use smart_core::comm::Communicator;
-use smart_core::{CombinationMap, Job, Result, guarded, require};
+use smart_core::{CombinationMap, Job, Result, guarded};
 
-use crate::file::{self, Plan};
-use crate::kinds::{Kinds, Work};
-use crate::{Options, Pipeline};
+use crate::agreement::require_alike;
+use crate::file::{Options, read_text};
+use crate::pipeline::Pipeline;
+use crate::stages::{Catalog, Plan};
+
+impl Pipeline {
+    /// Opens the pipeline file at `path`, on a duplicate of `comm`.
+    pub fn open(path: impl AsRef<Path>, comm: &dyn Communicator) -> Result<Self> {
+        Self::builder().open(path, comm)
+    }
+
+    /// For jobs of one's own, and other ways to open.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+}
 
 /// Opens a [`Pipeline`]. All ranks must set it up alike.
 #[derive(Default)]
 pub struct Builder {
-    kinds: Kinds,
+    kinds: Catalog,
     output: Option<PathBuf>,
     threads: Option<usize>,
     overwrite: bool,
@@ -32,9 +45,9 @@ pub struct Needs {
 impl Builder {
     /// Lets pipeline files use `kind`, which may replace a built-in one.
     ///
-    /// `build` makes the job from its table; the pipeline reads `name`, `field`, `fields`, `record`,
-    /// `every` and `when` itself. The job lives for the whole run, and is set up again at each step.
-    /// `report` turns its combination map into the step's result.
+    /// `build` makes the job from its table; the pipeline reads `name`, `field`, `fields`,
+    /// `record`, `every` and `when` itself. The job lives for the whole run, and is set up again at
+    /// each step. `report` turns its combination map into the step's result.
     #[must_use]
     pub fn register<J: Job + 'static, R: Serialize>(
         mut self,
@@ -67,7 +80,8 @@ impl Builder {
         self
     }
 
-    /// With `true`, a job whose field is not lent in a step sits that step out. By default the step fails.
+    /// With `true`, a job whose field is not lent in a step sits that step out. By default the
+    /// step fails.
     #[must_use]
     pub fn skip_absent_fields(mut self, skip: bool) -> Self {
         self.skips_absent = skip;
@@ -76,10 +90,12 @@ impl Builder {
 
     /// Opens the pipeline file at `path`, which rank 0 reads. Collective.
     pub fn open(self, path: impl AsRef<Path>, comm: &dyn Communicator) -> Result<Pipeline> {
-        let (path, comm) = (path.as_ref(), comm.duplicate()?);
-        require_alike(&*comm, path.display().to_string(), "the pipeline file")?;
-        let text = comm.from_root(|| file::read_text(path))?;
-        self.start(&text, &path.display().to_string(), comm)
+        let path = path.as_ref();
+        let source = path.display().to_string();
+        let comm = comm.duplicate()?;
+        require_alike(&*comm, source.clone(), "the pipeline file")?;
+        let text = comm.from_root(|| read_text(path))?;
+        self.start(&text, &source, comm)
     }
 
     /// Opens the pipeline whose file would hold `text`. Collective.
@@ -92,21 +108,16 @@ impl Builder {
     /// What the pipeline file at `path` needs. Nothing is started.
     #[doc(hidden)]
     pub fn inspect(&self, path: &Path) -> Result<Needs> {
-        let (plan, mut needs) = (
-            Plan::parse(
-                &file::read_text(path)?,
-                &path.display().to_string(),
-                &self.kinds,
-            )?,
-            Needs::default(),
-        );
+        let text = read_text(path)?;
+        let plan = Plan::parse(&text, &path.display().to_string(), &self.kinds)?;
+        let mut needs = Needs::default();
         for job in &plan.jobs {
             needs
                 .fields
                 .extend(job.spec.lent_fields().map(String::from));
-            needs.meshes |= matches!(job.work, Work::Refactor(_) | Work::Blobs(_));
-            if let Work::Refactor(work) = &job.work {
-                needs.stores.push(work.store.clone());
+            needs.meshes |= job.stage.uses_meshes();
+            if let Some(store) = job.stage.store() {
+                needs.stores.push(store.path.clone());
             }
         }
         Ok(needs)
@@ -114,20 +125,13 @@ impl Builder {
 
     fn start(self, text: &str, source: &str, comm: Box<dyn Communicator>) -> Result<Pipeline> {
         let mut plan = comm.agree(guarded(|| Plan::parse(text, source, &self.kinds)))?;
-        plan.output = self.output.unwrap_or(plan.output);
-        plan.settings.threads = self.threads.or(plan.settings.threads);
-        plan.overwrite |= self.overwrite;
+        if let Some(output) = self.output {
+            plan.run.output = output;
+        }
+        if let Some(threads) = self.threads {
+            plan.run.settings.threads = Some(threads);
+        }
+        plan.run.overwrite |= self.overwrite;
         guarded(|| Pipeline::start(plan, comm, self.skips_absent))
     }
-}
-
-pub(crate) fn require_alike(comm: &dyn Communicator, ours: String, what: &str) -> Result<()> {
-    let agreed = comm.all_reduce(Ok((comm.rank(), ours)), |(rank, a), (other, b)| {
-        require!(
-            a == b,
-            "ranks {rank} and {other} disagree on {what}: {a:?} or {b:?}"
-        );
-        Ok((rank, a))
-    });
-    agreed.map(drop)
 }

@@ -14,7 +14,8 @@ pub struct Costs {
     pub dropped: u64,
     /// How long the simulation spent in the pipeline's calls.
     pub host_seconds: f64,
-    /// The part of that spent waiting: for slower ranks, for a free cell, or for the buffer to drain.
+    /// The part of that spent waiting: for slower ranks, for a free cell, or for the buffer to
+    /// drain.
     pub waiting_seconds: f64,
     /// The jobs, in the order of the pipeline file.
     pub jobs: Vec<JobCost>,
@@ -40,24 +41,22 @@ impl Costs {
         self.jobs.iter().map(|job| job.seconds).sum()
     }
 
+    /// Each time of whichever of two ranks took longer.
     pub(crate) fn slowest(mut self, other: Self) -> Self {
         self.host_seconds = self.host_seconds.max(other.host_seconds);
         self.waiting_seconds = self.waiting_seconds.max(other.waiting_seconds);
-        self.jobs
-            .iter_mut()
-            .zip(other.jobs)
-            .for_each(|(job, other)| job.seconds = job.seconds.max(other.seconds));
+        for (job, other) in self.jobs.iter_mut().zip(other.jobs) {
+            job.seconds = job.seconds.max(other.seconds);
+        }
         self
     }
 }
 
 impl fmt::Display for Costs {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self
-            .jobs
-            .iter()
-            .map(|job| job.name.chars().count())
-            .fold("waiting".len(), usize::max);
+        const WAITING: &str = "waiting";
+        let name_widths = self.jobs.iter().map(|job| job.name.chars().count());
+        let width = name_widths.fold(WAITING.len(), usize::max);
         for job in &self.jobs {
             writeln!(
                 formatter,
@@ -67,13 +66,12 @@ impl fmt::Display for Costs {
         }
         write!(
             formatter,
-            "  {:width$} {:9.3} s",
-            "waiting", self.waiting_seconds
+            "  {WAITING:width$} {:9.3} s",
+            self.waiting_seconds
         )?;
         if self.dropped > 0 {
-            write!(formatter, ", and {} steps were dropped", self.dropped)
-        } else {
-            Ok(())
+            write!(formatter, ", and {} steps were dropped", self.dropped)?;
         }
+        Ok(())
     }
 }

@@ -8,22 +8,27 @@
 //! for step in 0..100 {
 //!     // ... the simulation advances ...
 //!     let piece = Piece::new(&temperature, &[66, 66]).ghosts(&[1, 1], &[1, 1]);
-//!     pipeline.step(step, 0.1 * step as f64, &[Field::new("temperature", &[64, 64]).piece(piece)])?;
+//!     let field = Field::new("temperature", &[64, 64]).piece(piece);
+//!     pipeline.step(step, 0.1 * step as f64, &[field])?;
 //! }
 //! pipeline.finish()?;
 //! # Ok::<(), canopus_pipeline::Error>(())
 //! ```
 //!
-//! Under MPI, pass [`comm::Mpi`](smart_core::comm) and give each piece its place with [`Piece::at`].
-//! [`Builder::register`] adds a job of your own.
+//! Under MPI, pass [`comm::Mpi`](smart_core::comm) and give each piece its place with
+//! [`Piece::at`]. [`Builder::register`] adds a job of your own.
 
+mod agreement;
 mod builder;
 mod costs;
 mod engine;
 mod file;
-mod kinds;
+mod history;
 mod outcome;
+mod output_names;
 mod pipeline;
+mod stages;
+mod suggestion;
 
 pub use builder::Builder;
 pub use canopus_jobs::{MeshPiece, TriangleMesh};

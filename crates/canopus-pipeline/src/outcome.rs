@@ -26,17 +26,10 @@ impl Outcome {
         number_at(&self.value, path)
     }
 
-    /// All numbers at and below `path`, in order, with NaN for `null`. `None` if the path is absent.
+    /// All numbers at and below `path`, in order, with NaN for `null`. `None` if the path is
+    /// absent.
     pub fn numbers(&self, path: &str) -> Option<Vec<f64>> {
-        fn flatten(value: &Value) -> Vec<f64> {
-            match value {
-                Value::Array(items) => items.iter().flat_map(flatten).collect(),
-                Value::Object(members) => members.values().flat_map(flatten).collect(),
-                Value::String(_) => Vec::new(),
-                single => vec![number_at(single, "").unwrap_or(f64::NAN)],
-            }
-        }
-        at(&self.value, path).map(flatten)
+        part_at(&self.value, path).map(all_numbers)
     }
 
     /// The result as a type of the caller's.
@@ -51,15 +44,31 @@ impl Outcome {
     }
 }
 
-fn at<'v>(value: &'v Value, path: &str) -> Option<&'v Value> {
-    path.split(['.', '[', ']'])
-        .filter(|key| !key.is_empty())
-        .try_fold(value, |value, key| match value {
-            Value::Array(items) => items.get(key.parse::<usize>().ok()?),
-            _ => value.get(key),
-        })
+/// The part of `value` that `path` names. `centroids.0.1` and `centroids[0][1]` are the same.
+fn part_at<'v>(value: &'v Value, path: &str) -> Option<&'v Value> {
+    let mut part = value;
+    for key in path.split(['.', '[', ']']).filter(|key| !key.is_empty()) {
+        part = match part {
+            Value::Array(items) => items.get(key.parse::<usize>().ok()?)?,
+            _ => part.get(key)?,
+        };
+    }
+    Some(part)
 }
 
+/// The number at `path`, with 1 for true and 0 for false.
 pub(crate) fn number_at(value: &Value, path: &str) -> Option<f64> {
-    at(value, path).and_then(|found| found.as_f64().or(found.as_bool().map(f64::from)))
+    match part_at(value, path)? {
+        Value::Bool(flag) => Some(f64::from(*flag)),
+        other => other.as_f64(),
+    }
+}
+
+fn all_numbers(value: &Value) -> Vec<f64> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(all_numbers).collect(),
+        Value::Object(members) => members.values().flat_map(all_numbers).collect(),
+        Value::String(_) => Vec::new(),
+        single => vec![number_at(single, "").unwrap_or(f64::NAN)],
+    }
 }

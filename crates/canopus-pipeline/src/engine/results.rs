@@ -1,26 +1,35 @@
-//! The output folder, as rank 0 keeps it: `results.jsonl` and `run.json`.
+//! `results.jsonl`, which rank 0 keeps.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use smart_core::{Error, ErrorKind, Result};
 
-use crate::Costs;
+use crate::output_names::{RESULTS_FILE, array_file};
 
-pub(crate) const RESULTS_FILE: &str = "results.jsonl";
-pub(crate) const RUN_FILE: &str = "run.json";
-
-/// Where a job's array of a step goes, within the output folder.
-pub(super) fn array_file(job: &str, step: u64) -> String {
-    format!("{job}/{step:06}.npy")
+/// What a line says beside its step and time.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(super) enum Entry<'a> {
+    Result { job: &'a str, result: &'a Value },
+    Dropped { dropped: bool },
 }
 
+#[derive(Serialize)]
+struct NewLine<'a> {
+    step: u64,
+    time: f64,
+    #[serde(flatten)]
+    entry: &'a Entry<'a>,
+}
+
+/// As much of an earlier run's line as a restart needs.
 #[derive(Deserialize)]
-struct Line {
+struct OldLine {
     step: u64,
     job: Option<String>,
 }
@@ -29,10 +38,12 @@ pub(super) struct Results {
     folder: PathBuf,
     path: PathBuf,
     file: File,
+    /// Where the next line goes.
     length: u64,
 }
 
 impl Results {
+    /// Opens and locks the file, and leaves its lines as they are.
     pub(super) fn open(folder: &Path) -> Result<Self> {
         fs::create_dir_all(folder)
             .map_err(|cause| Error::io("create the output folder", folder, cause))?;
@@ -45,13 +56,9 @@ impl Results {
             .open(&path)
             .map_err(|cause| Error::io("write", &path, cause))?;
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(Error::new(
-                ErrorKind::Io,
-                format!(
-                    "the output {} is in use by another pipeline",
-                    folder.display()
-                ),
-            ));
+            let shown = folder.display();
+            let message = format!("the output {shown} is in use by another pipeline");
+            return Err(Error::new(ErrorKind::Io, message));
         }
         Ok(Self {
             folder: folder.into(),
@@ -61,65 +68,46 @@ impl Results {
         })
     }
 
-    /// Each whole line, and where it ends. A crash may have torn the last one, which is left out.
-    fn lines(&self) -> Result<impl Iterator<Item = Result<(Line, u64)>>> {
-        let failure = |cause| Error::io("read", &self.path, cause);
-        let (mut reader, mut end, mut numbers) = (
-            BufReader::new(File::open(&self.path).map_err(failure)?),
-            0,
-            1..,
-        );
-        Ok(std::iter::from_fn(move || {
-            let (mut text, number) = (Vec::new(), numbers.next()?);
-            end += match reader.read_until(b'\n', &mut text) {
-                Ok(length) => text.ends_with(b"\n").then_some(length as u64)?,
-                Err(cause) => return Some(Err(failure(cause))),
-            };
-            let damaged = |_| {
-                Error::data(format!(
-                    "{}, line {number}, is no result: mend it, or use another output",
-                    self.path.display()
-                ))
-            };
-            Some(
-                serde_json::from_slice(&text)
-                    .map(|line| (line, end))
-                    .map_err(damaged),
-            )
-        }))
-    }
-
     pub(super) fn first_step(&self) -> Result<Option<u64>> {
-        Ok(self.lines()?.next().transpose()?.map(|(line, _)| line.step))
+        let first = OldLines::open(&self.path)?.read_next()?;
+        Ok(first.map(|line| line.step))
     }
 
     /// Removes the lines and the arrays of the steps from `step` on.
     pub(super) fn restart(&mut self, step: u64) -> Result<()> {
-        let (mut length, mut arrays) = (0, Vec::new());
-        for line in self.lines()? {
-            match line? {
-                (line, end) if line.step < step => length = end,
-                (line, _) => arrays.extend(
-                    line.job
-                        .filter(|job| !job.contains('/') && job != "..")
-                        .map(|job| array_file(&job, line.step)),
-                ),
+        let mut lines = OldLines::open(&self.path)?;
+        let mut kept_bytes = 0;
+        let mut arrays = Vec::new();
+        while let Some(line) = lines.read_next()? {
+            if line.step < step {
+                kept_bytes = lines.bytes_read;
+            } else if let Some(job) = line.job {
+                // The file may have been edited, and must not lead out of the output folder.
+                if !job.contains('/') && job != ".." {
+                    arrays.push(array_file(&job, line.step));
+                }
             }
         }
         self.file
-            .set_len(length)
+            .set_len(kept_bytes)
             .map_err(|cause| Error::io("write", &self.path, cause))?;
-        self.length = length;
-        // Most jobs have no array, so most of these are not there.
-        arrays
-            .iter()
-            .for_each(|array| _ = fs::remove_file(self.folder.join(array)));
+        self.length = kept_bytes;
+        for array in arrays {
+            // Most jobs have no array, so most of these are not there.
+            _ = fs::remove_file(self.folder.join(array));
+        }
         Ok(())
     }
 
-    /// Adds a step's lines, whole or not at all.
-    pub(super) fn append(&mut self, text: &[u8]) -> Result<()> {
-        if let Err(cause) = self.file.write_all_at(text, self.length) {
+    /// Adds a step's lines, all or none.
+    pub(super) fn append(&mut self, step: u64, time: f64, entries: &[Entry]) -> Result<()> {
+        let mut text = Vec::new();
+        for entry in entries {
+            serde_json::to_writer(&mut text, &NewLine { step, time, entry })
+                .map_err(|cause| Error::job(cause.to_string()))?;
+            text.push(b'\n');
+        }
+        if let Err(cause) = self.file.write_all_at(&text, self.length) {
             _ = self.file.set_len(self.length);
             return Err(Error::io("write", &self.path, cause));
         }
@@ -135,32 +123,43 @@ impl Drop for Results {
     }
 }
 
-/// What a report needs beside the results: the stores, and at the end the costs.
-#[derive(Clone)]
-pub(crate) struct RunFile {
-    pub(super) folder: PathBuf,
-    pub(super) stores: Vec<PathBuf>,
+/// Reads the lines that an earlier run wrote.
+struct OldLines<'p> {
+    path: &'p Path,
+    reader: BufReader<File>,
+    lines_read: usize,
+    bytes_read: u64,
 }
 
-impl RunFile {
-    pub(crate) fn write(&self, costs: Option<&Costs>) -> Result<()> {
-        // A store within the output is named from there, so that the folder can move.
-        let stores: Vec<Value> = self
-            .stores
-            .iter()
-            .map(|store| {
-                store
-                    .strip_prefix(&self.folder)
-                    .unwrap_or(store)
-                    .to_string_lossy()
-                    .into()
-            })
-            .collect();
-        let path = self.folder.join(RUN_FILE);
-        fs::write(
-            &path,
-            format!("{:#}\n", json!({ "stores": stores, "costs": costs })),
-        )
-        .map_err(|cause| Error::io("write", &path, cause))
+impl<'p> OldLines<'p> {
+    fn open(path: &'p Path) -> Result<Self> {
+        let file = File::open(path).map_err(|cause| Error::io("read", path, cause))?;
+        Ok(Self {
+            path,
+            reader: BufReader::new(file),
+            lines_read: 0,
+            bytes_read: 0,
+        })
+    }
+
+    /// The next whole line. A crash may have torn the last one, which is left out.
+    fn read_next(&mut self) -> Result<Option<OldLine>> {
+        let mut text = Vec::new();
+        self.reader
+            .read_until(b'\n', &mut text)
+            .map_err(|cause| Error::io("read", self.path, cause))?;
+        if !text.ends_with(b"\n") {
+            return Ok(None);
+        }
+        self.lines_read += 1;
+        self.bytes_read += text.len() as u64;
+        match serde_json::from_slice(&text) {
+            Ok(line) => Ok(Some(line)),
+            Err(_) => Err(Error::data(format!(
+                "{}, line {}, is no result: mend it, or use another output",
+                self.path.display(),
+                self.lines_read
+            ))),
+        }
     }
 }

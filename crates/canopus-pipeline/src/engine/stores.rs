@@ -1,118 +1,106 @@
-//! The stores of a pipeline's `refactor` jobs. Jobs that name one store share its steps.
+//! The stores of a pipeline, and which jobs write to each.
 
-use std::path::PathBuf;
+use std::time::Instant;
 
-use canopus_store::{Existing, Tier, Writer};
 use smart_core::comm::Communicator;
-use smart_core::{Error, Result, require};
+use smart_core::{Result, require};
 
-use super::{Stamp, absolute_on_root};
-use crate::file::Planned;
-use crate::kinds::Work;
+use super::finished::Finished;
+use super::paths::absolute_on_root;
+use crate::stages::{OpenStore, PlannedJob, Spec, StepOutcome, StoreRequest};
 
-pub(super) struct OpenStore {
-    pub(super) path: PathBuf,
-    tiers: Vec<Tier>,
-    pub(super) jobs: Vec<usize>,
-    writer: Option<Writer>,
-    /// How the current step stands, once a job has begun it.
-    step: Option<Result<()>>,
+/// A store, before or after it is opened, and the numbers of the jobs that write to it.
+struct Shared<S> {
+    store: S,
+    jobs: Vec<usize>,
 }
 
-impl OpenStore {
-    pub(super) fn open_all(jobs: &[Planned], comm: &dyn Communicator) -> Result<Vec<Self>> {
-        let mut stores = Vec::<Self>::new();
+pub(super) struct Stores(Vec<Shared<OpenStore>>);
+
+impl Stores {
+    /// Opens each store that one of `jobs` asks for. Collective.
+    pub(super) fn open(jobs: &[PlannedJob], comm: &dyn Communicator) -> Result<Self> {
+        let mut requests: Vec<Shared<StoreRequest>> = Vec::new();
         for (number, job) in jobs.iter().enumerate() {
-            let Work::Refactor(refactor) = &job.work else {
+            let Some(request) = job.stage.store() else {
                 continue;
             };
-            let path = absolute_on_root(&refactor.store, comm)?;
-            let known = stores
-                .iter()
-                .position(|store| store.path == path)
-                .unwrap_or_else(|| {
-                    stores.push(Self {
-                        path,
-                        tiers: Vec::new(),
-                        jobs: Vec::new(),
-                        writer: None,
-                        step: None,
-                    });
-                    stores.len() - 1
-                });
-            let (store, name) = (&mut stores[known], &job.spec.name);
-            let is_twice = store.jobs.iter().any(|&other| {
-                jobs[other].spec.inputs == job.spec.inputs
-                    && jobs[other].spec.when.is_none()
-                    && job.spec.when.is_none()
-            });
-            require!(
-                !is_twice,
-                "job \"{name}\" puts a field into {} that an earlier job puts there too",
-                store.path.display()
-            );
-            if store.tiers.is_empty() {
-                store.tiers = refactor.tiers.clone();
+            let mut request = request.clone();
+            request.path = absolute_on_root(&request.path, comm)?;
+            let is_same = |known: &&mut Shared<StoreRequest>| known.store.path == request.path;
+            match requests.iter_mut().find(is_same) {
+                Some(known) => known.add_job(number, request, jobs)?,
+                None => requests.push(Shared {
+                    store: request,
+                    jobs: vec![number],
+                }),
             }
-            require!(
-                refactor.tiers.is_empty() || refactor.tiers == store.tiers,
-                "job \"{name}\" gives its store other tiers than an earlier job"
-            );
-            store.jobs.push(number);
         }
-        stores
-            .iter_mut()
-            .try_for_each(|store| store.reopen(comm, Existing::Append))?;
-        Ok(stores)
+        let mut stores = Vec::new();
+        for Shared { store, jobs } in requests {
+            let store = OpenStore::open(store, comm)?;
+            stores.push(Shared { store, jobs });
+        }
+        Ok(Self(stores))
     }
 
-    fn reopen(&mut self, comm: &dyn Communicator, existing: Existing) -> Result<()> {
-        self.writer = None;
-        self.writer = Some(Writer::open(comm, &self.path, existing, &self.tiers)?);
+    pub(super) fn iter(&self) -> impl Iterator<Item = &OpenStore> {
+        self.0.iter().map(|shared| &shared.store)
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut OpenStore> {
+        self.0.iter_mut().map(|shared| &mut shared.store)
+    }
+
+    /// The store that `job` writes to.
+    pub(super) fn of_job(&mut self, job: usize) -> Option<&mut OpenStore> {
+        let mut all = self.0.iter_mut();
+        let shared = all.find(|shared| shared.jobs.contains(&job))?;
+        Some(&mut shared.store)
+    }
+
+    /// Commits the step. A job keeps its result only if its store has the step for good.
+    pub(super) fn commit(&mut self, finished: &mut Finished) {
+        for Shared { store, jobs } in &mut self.0 {
+            let began = Instant::now();
+            let outcome = store.commit();
+            let seconds_each = began.elapsed().as_secs_f64() / jobs.len() as f64;
+            for &job in jobs.iter() {
+                finished.seconds[job] += seconds_each;
+                if outcome != Ok(StepOutcome::Committed) {
+                    finished.results[job] = None;
+                }
+            }
+            finished.errors.extend(outcome.err());
+        }
+    }
+}
+
+impl Shared<StoreRequest> {
+    /// Lets the job with this `number` write to a store that earlier ones write to.
+    fn add_job(&mut self, number: usize, request: StoreRequest, all: &[PlannedJob]) -> Result<()> {
+        let spec = &all[number].spec;
+        let name = &spec.name;
+        for &earlier in &self.jobs {
+            require!(
+                !write_the_same(spec, &all[earlier].spec),
+                "job \"{name}\" puts a field into {} that an earlier job puts there too",
+                request.path.display()
+            );
+        }
+        if self.store.tiers.is_empty() {
+            self.store.tiers = request.tiers.clone();
+        }
+        require!(
+            request.tiers.is_empty() || request.tiers == self.store.tiers,
+            "job \"{name}\" gives its store other tiers than an earlier job"
+        );
+        self.jobs.push(number);
         Ok(())
     }
+}
 
-    pub(super) fn first_step(&self) -> Option<u64> {
-        self.writer.as_ref()?.steps().map(|(first, _)| first)
-    }
-
-    /// Removes the steps from `step` on. If the whole earlier run goes, its tiers go too.
-    pub(super) fn restart(
-        &mut self,
-        comm: &dyn Communicator,
-        step: u64,
-        replaces_all: bool,
-    ) -> Result<()> {
-        match &mut self.writer {
-            Some(writer) if !replaces_all => writer.restart(step),
-            _ => self.reopen(comm, Existing::Overwrite),
-        }
-    }
-
-    /// Lets `work` add to the step. A failure costs the store this step, with all its fields.
-    pub(super) fn write<T>(
-        &mut self,
-        stamp: &Stamp,
-        work: impl FnOnce(&mut Writer) -> Result<T>,
-    ) -> Result<T> {
-        let writer = self
-            .writer
-            .as_mut()
-            .ok_or_else(|| Error::usage("the store is not open"))?;
-        let written = self
-            .step
-            .take()
-            .unwrap_or_else(|| writer.begin_step(stamp.step, stamp.time))
-            .and_then(|()| work(writer));
-        self.step = Some(written.as_ref().map(drop).map_err(Error::clone));
-        written.inspect_err(|_| writer.abandon())
-    }
-
-    /// Commits the step, if one was begun. False if a job has failed, and has said so.
-    pub(super) fn commit(&mut self) -> Result<bool> {
-        match (self.step.take(), &mut self.writer) {
-            (Some(Ok(())), Some(writer)) => writer.commit().map(|()| true),
-            _ => Ok(false),
-        }
-    }
+/// Whether two jobs store one field, with no condition that could make them take turns.
+fn write_the_same(a: &Spec, b: &Spec) -> bool {
+    a.inputs == b.inputs && a.when.is_none() && b.when.is_none()
 }

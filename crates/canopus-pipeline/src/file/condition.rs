@@ -3,8 +3,8 @@
 use serde_json::Value;
 use smart_core::{Error, Result, require};
 
-use super::{Planned, nearest};
 use crate::outcome::number_at;
+use crate::suggestion::nearest;
 
 type Comparison = fn(&f64, &f64) -> bool;
 
@@ -18,6 +18,13 @@ const SIGNS: [(&str, Comparison); 6] = [
     (">", f64::gt),
 ];
 
+/// What a condition may know of a job before its own.
+pub(super) struct EarlierJob<'a> {
+    pub(super) name: &'a str,
+    /// Empty if they are not known.
+    pub(super) result_keys: &'a [&'a str],
+}
+
 #[derive(Clone)]
 pub(crate) struct Condition {
     pub(crate) job: usize,
@@ -27,55 +34,25 @@ pub(crate) struct Condition {
 }
 
 impl Condition {
-    pub(super) fn parse(text: &str, earlier: &[Planned]) -> Result<Self> {
-        let parts = SIGNS.iter().find_map(|&(sign, compare)| {
-            let (subject, number) = text.rsplit_once(sign)?;
-            Some((
-                subject.trim(),
-                compare,
-                number
-                    .trim()
-                    .parse()
-                    .ok()
-                    .filter(|number: &f64| !number.is_nan())?,
-            ))
-        });
-        let (subject, compare, threshold) = parts.ok_or_else(|| {
-            Error::usage("when compares an earlier job's result with a number, as in \"extremes.max > 80\", by <, <=, ==, !=, >= or >")
-        })?;
-        // A job's name may have dots too, so the longest that fits is meant.
-        let named = earlier.iter().enumerate().filter_map(|(job, other)| {
-            let rest = subject.strip_prefix(&other.spec.name)?;
-            Some((
-                job,
-                rest.strip_prefix('.').or(rest.is_empty().then_some(""))?,
-            ))
-        });
-        let (job, path) = named.min_by_key(|(_, path)| path.len()).ok_or_else(|| {
-            let (name, names) = (
-                subject.split('.').next().unwrap_or_default(),
-                earlier.iter().map(|job| job.spec.name.as_str()),
-            );
-            Error::usage(format!(
-                "when names \"{name}\", which is no earlier job{}",
-                nearest(name, names)
-            ))
-        })?;
-        let (key, keys) = (
-            path.split(['.', '[']).next().unwrap_or_default(),
-            earlier[job].result_keys,
-        );
-        require!(
-            keys.is_empty() || keys.contains(&key),
-            "when: that job's result has no \"{key}\"{}",
-            nearest(key, keys.iter().copied())
-        );
-        Ok(Self {
-            job,
-            path: path.into(),
-            compare,
-            threshold,
-        })
+    pub(super) fn parse(text: &str, earlier: &[EarlierJob]) -> Result<Self> {
+        for (sign, compare) in SIGNS {
+            if let Some((subject, number)) = text.rsplit_once(sign)
+                && let Ok(threshold) = number.trim().parse::<f64>()
+                && !threshold.is_nan()
+            {
+                let (job, path) = find_result(subject.trim(), earlier)?;
+                return Ok(Self {
+                    job,
+                    path: path.into(),
+                    compare,
+                    threshold,
+                });
+            }
+        }
+        Err(Error::usage(
+            "when compares an earlier job's result with a number, as in \"extremes.max > 80\", \
+             by <, <=, ==, !=, >= or >",
+        ))
     }
 
     /// False if the value is absent or `null`.
@@ -84,4 +61,32 @@ impl Condition {
             .and_then(|result| number_at(result, &self.path))
             .is_some_and(|value| (self.compare)(&value, &self.threshold))
     }
+}
+
+/// The number of the job that `subject` starts with, and the path in its result that follows.
+fn find_result<'s>(subject: &'s str, earlier: &[EarlierJob]) -> Result<(usize, &'s str)> {
+    let mut candidates = Vec::new();
+    for (job, other) in earlier.iter().enumerate() {
+        match subject.strip_prefix(other.name) {
+            Some("") => candidates.push((job, "")),
+            Some(rest) if rest.starts_with('.') => candidates.push((job, &rest[1..])),
+            _ => {}
+        }
+    }
+    // A job's name may have dots too, so the longest that fits is meant.
+    let Some((job, path)) = candidates.into_iter().min_by_key(|(_, path)| path.len()) else {
+        let name = subject.split('.').next().unwrap_or_default();
+        let suggestion = nearest(name, earlier.iter().map(|job| job.name));
+        return Err(Error::usage(format!(
+            "when names \"{name}\", which is no earlier job{suggestion}"
+        )));
+    };
+    let key = path.split(['.', '[']).next().unwrap_or_default();
+    let keys = earlier[job].result_keys;
+    require!(
+        keys.is_empty() || keys.contains(&key),
+        "when: that job's result has no \"{key}\"{}",
+        nearest(key, keys.iter().copied())
+    );
+    Ok((job, path))
 }

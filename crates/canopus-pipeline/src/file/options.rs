@@ -8,82 +8,46 @@ use smart_core::{Error, Result};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
+use super::source::Source;
+use crate::suggestion::{nearest, typing_errors};
+
 /// The keys of one `[[job]]` table. A key that nothing asks for is reported as unknown.
 pub struct Options<'t> {
     source: Arc<Source<'t>>,
-    start: usize,
-    entries: BTreeMap<String, (usize, Spanned<DeValue<'t>>)>,
+    /// Where the table starts in the text.
+    offset: usize,
+    entries: BTreeMap<String, Entry<'t>>,
     asked: BTreeSet<String>,
 }
 
-struct Source<'t> {
-    name: &'t str,
-    text: &'t str,
-}
-
-impl Source<'_> {
-    fn error(&self, at: usize, error: Error) -> Error {
-        let before = &self.text.as_bytes()[..at.min(self.text.len())];
-        let number = before.iter().filter(|&&byte| byte == b'\n').count();
-        let line: String = self
-            .text
-            .lines()
-            .nth(number)
-            .unwrap_or_default()
-            .trim()
-            .chars()
-            .take(100)
-            .collect();
-        Error::usage(format!(
-            "{}, line {}: {error}\n    {line}",
-            self.name,
-            number + 1
-        ))
-    }
-}
-
-/// The end of a message that offers the nearest of `words` to `wrong`, or lists them if none is near.
-pub(crate) fn nearest<'w>(wrong: &str, words: impl IntoIterator<Item = &'w str>) -> String {
-    let words: Vec<&str> = words.into_iter().collect();
-    match words
-        .iter()
-        .filter_map(|word| Some((nearness(wrong, word)?, word)))
-        .min()
-    {
-        Some((_, word)) => format!("; did you mean \"{word}\"?"),
-        None if words.is_empty() => String::new(),
-        None => format!("; there are: {}", words.join(", ")),
-    }
-}
-
-fn nearness(wrong: &str, word: &str) -> Option<usize> {
-    let most = 1 + word.len() / 4;
-    (wrong.len() <= word.len() + 4 * most)
-        .then(|| strsim::osa_distance(&wrong.to_lowercase(), &word.to_lowercase()))
-        .filter(|&edits| edits <= most)
+struct Entry<'t> {
+    /// Where the key stands in the text.
+    offset: usize,
+    value: Spanned<DeValue<'t>>,
 }
 
 impl<'t> Options<'t> {
     /// The top table of `text`, which errors call `name`.
-    pub(crate) fn parse(text: &'t str, name: &'t str) -> Result<Self> {
-        let source = Arc::new(Source { name, text });
-        let table = DeTable::parse(text).map_err(|error| {
-            source.error(
-                error.span().map_or(0, |span| span.start),
-                Error::usage(error.message()),
-            )
-        })?;
-        Ok(Self::new(source, 0, table.into_inner()))
+    pub(super) fn parse(text: &'t str, name: &'t str) -> Result<Self> {
+        let source = Arc::new(Source::new(name, text));
+        match DeTable::parse(text) {
+            Ok(table) => Ok(Self::new(source, 0, table.into_inner())),
+            Err(cause) => {
+                let offset = cause.span().map_or(0, |span| span.start);
+                Err(source.place(offset, Error::usage(cause.message())))
+            }
+        }
     }
 
-    fn new(source: Arc<Source<'t>>, start: usize, table: DeTable<'t>) -> Self {
-        let entries = table
-            .into_iter()
-            .map(|(key, value)| (key.get_ref().to_string(), (key.span().start, value)))
-            .collect();
+    fn new(source: Arc<Source<'t>>, offset: usize, table: DeTable<'t>) -> Self {
+        let mut entries = BTreeMap::new();
+        for (key, value) in table {
+            let offset = key.span().start;
+            entries.insert(key.get_ref().to_string(), Entry { offset, value });
+        }
         Self {
             source,
-            start,
+            offset,
             entries,
             asked: BTreeSet::new(),
         }
@@ -92,48 +56,44 @@ impl<'t> Options<'t> {
     /// The value of `key`, if it is there.
     pub fn get<T: DeserializeOwned>(&mut self, key: &str) -> Result<Option<T>> {
         self.asked.insert(key.into());
-        let Some((_, value)) = self.entries.get(key) else {
+        let Some(entry) = self.entries.get(key) else {
             return Ok(None);
         };
-        let value = T::deserialize(ValueDeserializer::from(value.clone()));
-        value.map(Some).map_err(|cause| {
-            let cause = cause
-                .message()
-                .replace("usize", "a whole number from 0 up")
-                .replace("u64", "a whole number from 0 up")
-                .replace("f64", "a number");
-            self.error(key, Error::usage(format!("{key}: {cause}")))
-        })
+        match T::deserialize(ValueDeserializer::from(entry.value.clone())) {
+            Ok(value) => Ok(Some(value)),
+            Err(cause) => {
+                // In a list of several lines, the span is that of the item at fault.
+                let offset = cause.span().map_or(entry.offset, |span| span.start);
+                let message = format!("{key}: {}", without_rust_types(cause.message()));
+                Err(self.source.place(offset, Error::usage(message)))
+            }
+        }
     }
 
     /// The value of `key`, which must be there.
     pub fn require<T: DeserializeOwned>(&mut self, key: &str) -> Result<T> {
-        self.get(key)?.ok_or_else(|| {
-            let misspelt = self
-                .entries
-                .keys()
-                .find(|other| !self.asked.contains(*other) && nearness(other, key).is_some());
-            misspelt.map_or_else(
-                || {
-                    self.error(
-                        key,
-                        Error::usage(format!("the key \"{key}\" is required here")),
-                    )
-                },
-                |other| self.unknown(other),
-            )
-        })
+        self.get(key)?.ok_or_else(|| self.absent(key))
     }
 
     /// A list, which may also be given as its one item.
     pub(crate) fn list<T: DeserializeOwned>(&mut self, key: &str) -> Result<Option<Vec<T>>> {
-        match self
-            .entries
-            .get(key)
-            .is_some_and(|(_, value)| value.get_ref().is_array())
-        {
-            true => self.get(key),
-            false => Ok(self.get(key)?.map(|item| vec![item])),
+        if self.value(key).is_some_and(DeValue::is_array) {
+            return self.get(key);
+        }
+        Ok(self.get(key)?.map(|item| vec![item]))
+    }
+
+    /// As [`Self::list`], for a key that must be there.
+    pub(crate) fn require_list<T: DeserializeOwned>(&mut self, key: &str) -> Result<Vec<T>> {
+        self.list(key)?.ok_or_else(|| self.absent(key))
+    }
+
+    /// The two numbers at `range`, if they are there.
+    pub(crate) fn range(&mut self) -> Result<Option<(f64, f64)>> {
+        match self.get::<Vec<f64>>("range")?.as_deref() {
+            None => Ok(None),
+            Some(&[low, high]) => Ok(Some((low, high))),
+            Some(_) => Err(self.refuse("range", "range must be two numbers, [low, high]")),
         }
     }
 
@@ -143,90 +103,108 @@ impl<'t> Options<'t> {
         key: &str,
         choices: &[(&str, T)],
     ) -> Result<Option<T>> {
-        let Some(word) = self.get::<String>(key)? else {
+        let Some(given) = self.get::<String>(key)? else {
             return Ok(None);
         };
-        let found = choices
-            .iter()
-            .find(|choice| choice.0 == word)
-            .map(|choice| Some(choice.1));
-        found.ok_or_else(|| {
-            self.error(
-                key,
-                Error::usage(format!(
-                    "unknown {key} \"{word}\"{}",
-                    nearest(&word, choices.iter().map(|c| c.0))
-                )),
-            )
-        })
+        if let Some(&(_, meaning)) = choices.iter().find(|(word, _)| *word == given) {
+            return Ok(Some(meaning));
+        }
+        let suggestion = nearest(&given, choices.iter().map(|&(word, _)| word));
+        Err(self.refuse(key, format!("unknown {key} \"{given}\"{suggestion}")))
     }
 
+    /// Whether `key` is there, and holds a text.
     pub(crate) fn is_text(&self, key: &str) -> bool {
-        self.entries
-            .get(key)
-            .is_some_and(|(_, value)| value.get_ref().is_str())
+        self.value(key).is_some_and(DeValue::is_str)
     }
 
     /// The table at `key`, or each of the list of tables there.
     pub(crate) fn tables(&mut self, key: &str) -> Result<Vec<Self>> {
         self.asked.insert(key.into());
-        let values = match self
-            .entries
-            .get(key)
-            .map(|(_, value)| (value, value.get_ref()))
-        {
-            Some((_, DeValue::Array(items))) => items.iter().collect(),
-            other => Vec::from_iter(other.map(|(value, _)| value)),
+        let Some(entry) = self.entries.get(key) else {
+            return Ok(Vec::new());
         };
-        let table = |value: &Spanned<DeValue<'t>>| match value.get_ref() {
-            DeValue::Table(table) => Ok(Self::new(
-                self.source.clone(),
-                value.span().start,
-                table.clone(),
-            )),
-            other => Err(self.error(
-                key,
-                Error::usage(format!(
-                    "{key} must hold tables, not a value of type {}",
-                    other.type_str()
-                )),
-            )),
+        let values: Vec<_> = match entry.value.get_ref() {
+            DeValue::Array(items) => items.iter().collect(),
+            _ => vec![&entry.value],
         };
-        values.into_iter().map(table).collect()
-    }
-
-    /// `error`, at the line of `key`, or of the table if it has no such key.
-    pub(crate) fn error(&self, key: &str, error: Error) -> Error {
-        self.source.error(
-            self.entries.get(key).map_or(self.start, |entry| entry.0),
-            error,
-        )
-    }
-
-    /// `error`, at the line of the key that its message starts with, unless it has a line already.
-    pub(crate) fn locate(&self, error: Error) -> Error {
-        let message = error.to_string();
-        match message.starts_with(&format!("{}, line ", self.source.name)) {
-            true => error,
-            false => self.error(message.split([' ', ':']).next().unwrap_or_default(), error),
+        let mut tables = Vec::new();
+        for value in values {
+            let DeValue::Table(table) = value.get_ref() else {
+                let found = value.get_ref().type_str();
+                let message = format!("{key} must hold tables, not a value of type {found}");
+                return Err(self.refuse(key, message));
+            };
+            let offset = value.span().start;
+            tables.push(Self::new(self.source.clone(), offset, table.clone()));
         }
+        Ok(tables)
+    }
+
+    /// An error at the line of `key`, or of the table if it has no such key.
+    pub(crate) fn refuse(&self, key: &str, message: impl Into<String>) -> Error {
+        self.source
+            .place(self.offset_of(key), Error::usage(message))
+    }
+
+    /// `outcome`, whose error is the fault of the value at `key`, and gets its line.
+    pub(crate) fn blame<T>(&self, key: &str, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(|error| self.source.place(self.offset_of(key), error))
+    }
+
+    /// `outcome`, whose error gets the table's first line unless it has a line already.
+    pub(crate) fn blame_table<T>(&self, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(|error| self.source.place(self.offset, error))
     }
 
     /// Fails if a key was never asked for.
     pub(crate) fn finish(&self) -> Result<()> {
+        match self.unasked_keys().next() {
+            Some(key) => Err(self.unknown(key)),
+            None => Ok(()),
+        }
+    }
+
+    fn value(&self, key: &str) -> Option<&DeValue<'t>> {
+        self.entries.get(key).map(|entry| entry.value.get_ref())
+    }
+
+    fn offset_of(&self, key: &str) -> usize {
         self.entries
-            .keys()
-            .find(|key| !self.asked.contains(*key))
-            .map_or(Ok(()), |key| Err(self.unknown(key)))
+            .get(key)
+            .map_or(self.offset, |entry| entry.offset)
+    }
+
+    fn unasked_keys(&self) -> impl Iterator<Item = &String> {
+        self.entries.keys().filter(|key| !self.asked.contains(*key))
+    }
+
+    /// The error for a required key that is not there. Often it is, but misspelt.
+    fn absent(&self, key: &str) -> Error {
+        let mut unasked = self.unasked_keys();
+        match unasked.find(|other| typing_errors(other, key).is_some()) {
+            Some(misspelt) => self.unknown(misspelt),
+            None => self.refuse(key, format!("the key \"{key}\" is required here")),
+        }
     }
 
     fn unknown(&self, key: &str) -> Error {
-        self.error(
-            key,
-            Error::usage(format!(
-                "unknown key \"{key}\"{}",
-                nearest(key, self.asked.iter().map(String::as_str))
-            )),
-        )
+        let suggestion = nearest(key, self.asked.iter().map(String::as_str));
+        self.refuse(key, format!("unknown key \"{key}\"{suggestion}"))
     }
+}
+
+/// Serde ends a message with the Rust type that it expected. Only that end is put into plain
+/// words, since what stands before it quotes the user's value.
+fn without_rust_types(message: &str) -> String {
+    let Some((found, expected)) = message.rsplit_once(", expected ") else {
+        return message.into();
+    };
+    let expected = match expected {
+        "usize" | "u64" => "a whole number from 0 up",
+        "isize" | "i64" => "a whole number",
+        "f64" => "a number",
+        other => other,
+    };
+    format!("{found}, expected {expected}")
 }

@@ -7,48 +7,55 @@ use smart_core::{Error, Result, require};
 
 const MAX_BYTES: u64 = 16 << 20;
 
+/// Old DOS editors end a file with Ctrl-Z.
+const END_OF_FILE_MARK: char = '\u{1a}';
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
 pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let shown = path.display();
+    let unreadable =
+        |cause| Error::usage(format!("cannot read the pipeline file {shown}: {cause}"));
+    let file = std::fs::File::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    read.map_err(|cause| {
-        Error::usage(format!(
-            "cannot read the pipeline file {}: {cause}",
-            path.display()
-        ))
-    })?;
+    file.take(MAX_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(unreadable)?;
     require!(
         bytes.len() as u64 <= MAX_BYTES,
-        "{} is no pipeline file: it is larger than 16 MiB",
-        path.display()
+        "{shown} is no pipeline file: it is larger than 16 MiB"
     );
-    decode(&bytes).map_err(|error| error.within(path.display()))
+    decode(&bytes).map_err(|error| error.within(shown))
 }
 
-/// UTF-8, or UTF-16 of either byte order. Without a mark, UTF-16 shows in the zero half of its first letter.
+/// Reads UTF-8, or UTF-16 of either byte order, with any kind of line end.
 fn decode(bytes: &[u8]) -> Result<String> {
-    let from_units = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, odd) = bytes.as_chunks();
-        let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok();
-        text.filter(|text| odd.is_empty() && !text.contains('\0'))
-            .ok_or_else(|| Error::usage("it is not UTF-8 or UTF-16: save it as UTF-8"))
-    };
+    // UTF-16 without a mark shows by its first letter, one of whose two bytes is zero.
     let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => from_units(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, ..] => from_units(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            let line = bytes[..error.utf8_error().valid_up_to()]
-                .split(|&byte| byte == b'\n')
-                .count();
-            Error::usage(format!("line {line} is not UTF-8: save the file as UTF-8"))
-        })?,
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => decode_utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, ..] => decode_utf16(bytes, u16::from_be_bytes)?,
+        _ => decode_utf8(bytes)?,
     };
-    // Old DOS editors end a file with Ctrl-Z.
-    Ok(text
-        .trim_start_matches('\u{feff}')
-        .trim_end_matches('\u{1a}')
-        .replace("\r\n", "\n")
-        .replace('\r', "\n"))
+    let text = text
+        .trim_start_matches(BYTE_ORDER_MARK)
+        .trim_end_matches(END_OF_FILE_MARK);
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn decode_utf8(bytes: &[u8]) -> Result<String> {
+    String::from_utf8(bytes.to_vec()).map_err(|error| {
+        let valid = &bytes[..error.utf8_error().valid_up_to()];
+        let line = valid.split(|&byte| byte == b'\n').count();
+        Error::usage(format!("line {line} is not UTF-8: save the file as UTF-8"))
+    })
+}
+
+fn decode_utf16(bytes: &[u8], unit_of: fn([u8; 2]) -> u16) -> Result<String> {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().copied().map(unit_of).collect();
+    match String::from_utf16(&units) {
+        Ok(text) if odd_byte.is_empty() && !text.contains('\0') => Ok(text),
+        _ => Err(Error::usage("it is not UTF-8 or UTF-16: save it as UTF-8")),
+    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,29 @@
+//! `mutual-information`: how much one field tells of another.
+
+use canopus_jobs::MutualInformation;
+use serde_json::json;
+use smart_core::Result;
+
+use crate::file::{Options, Spec, Yield};
+use crate::stages::kind::Kind;
+use crate::stages::reduction::{DEFAULT_RANGE, Range, one_task, over_own_ranges};
+use crate::stages::stage::Stage;
+
+pub(super) const KIND: Kind = Kind {
+    name: "mutual-information",
+    yields: Yield::keys(&["nats"]),
+    build,
+};
+
+fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
+    if spec.width() != 2 {
+        return Err(options.refuse("fields", "fields must name two fields"));
+    }
+    let bins = options.require("bins")?;
+    let make = move |ranges: &[Range]| {
+        let job = MutualInformation::new(bins, [ranges[0], ranges[1]])?;
+        Ok(one_task(job, |job, map| json!({ "nats": job.result(map) })))
+    };
+    options.blame("bins", make(&[DEFAULT_RANGE; 2]))?;
+    Ok(over_own_ranges(2, make))
+}

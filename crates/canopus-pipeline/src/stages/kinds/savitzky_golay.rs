@@ -1,0 +1,26 @@
+//! `savitzky-golay`: smoothing by a polynomial fitted to each window.
+
+use canopus_jobs::SavitzkyGolay;
+use smart_core::Result;
+
+use crate::file::{Options, Spec, Yield};
+use crate::stages::kind::{Kind, require_one_field};
+use crate::stages::stage::Stage;
+use crate::stages::window::{LAST_AXIS, along_an_axis};
+
+pub(super) const KIND: Kind = Kind {
+    name: "savitzky-golay",
+    yields: Yield::ARRAY,
+    build,
+};
+
+fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
+    require_one_field(options, spec)?;
+    let window = options.require("window")?;
+    let order = options.require("order")?;
+    let axis = options.get("axis")?.unwrap_or(LAST_AXIS);
+    // Order 0 fits any window, so that each error gets its own line.
+    options.blame("window", SavitzkyGolay::new(window, 0, axis))?;
+    let job = options.blame("order", SavitzkyGolay::new(window, order, axis))?;
+    along_an_axis(options, job)
+}

@@ -1,0 +1,24 @@
+//! The second floor of a pipeline: the stages, which do the work of its jobs.
+//!
+//! Every kind of job is a [`Stage`], in a file of its own in [`kinds`]. The other modules hold
+//! what several kinds share. The engine learns all that it needs of the file from here.
+
+mod array;
+mod array_sink;
+mod catalog;
+mod kind;
+mod kinds;
+mod reduction;
+mod stage;
+mod store;
+mod window;
+
+pub(crate) use self::array::ArrayResult;
+pub(crate) use self::catalog::Catalog;
+pub(crate) use self::stage::{Meshes, Product, Progress, Stage, Stamp, Turn};
+pub(crate) use self::store::{OpenStore, StepOutcome, StoreRequest};
+pub(crate) use crate::file::{Input, Spec};
+
+/// A pipeline file whose jobs have their stages.
+pub(crate) type Plan = crate::file::Plan<Box<dyn Stage>>;
+pub(crate) type PlannedJob = crate::file::PlannedJob<Box<dyn Stage>>;
