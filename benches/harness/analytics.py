@@ -14,7 +14,7 @@ AGAINST_C = {
     "mutual_information": ("Mutual information, 100 × 100 bins", 1.0),
     "kernel_density": ("Kernel density, 200 points", 1.0),
     "savitzky_golay": ("Savitzky-Golay, window 25", 1.0),
-    "kmeans_4": ("k-means, 4 dimensions, k = 8, 10 rounds", 2.0),
+    "kmeans_4": ("k-means, 4 dimensions, k = 8, 10 rounds, against scalar C", 2.0),
     "kmeans_64": ("k-means, 64 dimensions", 2.0),
     "logistic_regression": ("Logistic regression, 15 dimensions, 10 rounds", 1.5),
     "moving_average": ("Moving average, window 25", 1.5),
@@ -64,7 +64,7 @@ def median_against_scipy(setting: Setting) -> float:
 def runtime(setting: Setting) -> Iterator[Table]:
     alone = setting.native("runtime")
     speedups = [
-        ("A record-by-record job, against the same loop by hand", alone["user_job"]["speedup"], 0.95),
+        ("A record-by-record job with a key range, against the same loop by hand", alone["user_job"]["speedup"], 0.95),
         ("Moving median against SciPy's, from file to file", median_against_scipy(setting), 2.5),
         ("Stats and histogram in one pipeline, against the two apart", alone["shared_pass"]["speedup"], 1.1),
         ("A histogram in place, against one on a copy", alone["no_copy"]["speedup"], 1.0),

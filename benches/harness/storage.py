@@ -72,8 +72,8 @@ def mesh_sizes(setting: Setting) -> Iterator[Table]:
     table = Table(
         "Size on meshes",
         "Compression ratios of one more field on a stored mesh, as geometric means over each mesh's fields and "
-        "relative bounds of 1e-3 and 1e-4. The paper's scheme is midpoints, equal weights and whole deltas through "
-        "ZFP, in three levels.",
+        "relative bounds of 1e-3 and 1e-4. The mesh and its mapping are not counted. The paper's scheme is "
+        "midpoints, equal weights and whole deltas through ZFP, in three levels.",
         ["Mesh", "Canopus", "The paper's scheme", "Plain ZFP", "SZ3", "SZ3's bytes over ours"],
     )
     gains = []
