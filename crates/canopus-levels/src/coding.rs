@@ -35,14 +35,13 @@ impl FromStr for Codec {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = [Self::Native, Self::Zfp]
-            .into_iter()
-            .find(|codec| codec.name() == name);
-        found.ok_or_else(|| {
-            Error::usage(format!(
+        match name {
+            "native" => Ok(Self::Native),
+            "zfp" => Ok(Self::Zfp),
+            _ => Err(Error::usage(format!(
                 "unknown codec \"{name}\": the codecs are native and zfp"
-            ))
-        })
+            ))),
+        }
     }
 }
 
@@ -87,7 +86,8 @@ impl Bounds {
         self
     }
 
-    /// The bounds of the options `abs`, `rel` and `lossless`, as commands and pipeline files give them.
+    /// The bounds of the options `abs`, `rel` and `lossless`, as commands and pipeline files give
+    /// them.
     pub fn from_options(absolute: &[f64], relative: &[f64], lossless: bool) -> Result<Self> {
         require!(
             absolute.is_empty() || relative.is_empty(),
@@ -98,12 +98,14 @@ impl Bounds {
             relative: !relative.is_empty(),
             lossless,
         };
-        bounds.check().map(|()| bounds)
+        bounds.check()?;
+        Ok(bounds)
     }
 
     /// Fails unless there is a layer, and the bounds are positive and decreasing.
     pub fn check(&self) -> Result<()> {
-        let (name, values) = (if self.relative { "rel" } else { "abs" }, &self.values);
+        let name = if self.relative { "rel" } else { "abs" };
+        let values = &self.values;
         let layers = values.len() + usize::from(self.lossless);
         require!(layers > 0, "a bound is required: give abs, rel or lossless");
         require!(
@@ -111,7 +113,7 @@ impl Bounds {
             "{name}: {layers} layers are more than the limit of {MAX_LAYERS}"
         );
         require!(
-            values.iter().all(|e| e.is_finite() && *e > 0.0),
+            values.iter().all(|&bound| bound.is_finite() && bound > 0.0),
             "{name}: bounds must be positive numbers, not {values:?}"
         );
         require!(
@@ -128,21 +130,31 @@ impl Bounds {
 
     /// The layers for a step whose present values go from `low` to `high`.
     pub fn layers(&self, (low, high): (f64, f64)) -> Vec<Precision> {
-        let absolute = |&bound: &f64| match high - low {
-            _ if !self.relative => bound,
-            range if range.is_finite() => (bound * range).min(f64::MAX),
-            _ => (bound * high - bound * low).min(f64::MAX),
-        };
-        let mut layers: Vec<_> = self
-            .values
-            .iter()
-            .map(absolute)
-            .chain(self.lossless.then_some(0.0))
-            .collect();
+        let mut layers = self.values.clone();
+        if self.relative {
+            for bound in &mut layers {
+                *bound = fraction_of_range(*bound, low, high);
+            }
+        }
+        if self.lossless {
+            layers.push(0.0);
+        }
         // A constant field has one layer, the exact one.
         layers.dedup();
         layers
     }
+}
+
+/// `fraction * (high - low)`, or the greatest finite number if that is less.
+fn fraction_of_range(fraction: f64, low: f64, high: f64) -> f64 {
+    let range = high - low;
+    let bound = if range.is_finite() {
+        fraction * range
+    } else {
+        // The range from -1e308 to 1e308 overflows, though a tenth of it does not.
+        fraction * high - fraction * low
+    };
+    bound.min(f64::MAX)
 }
 
 /// All that the coder and the decoder of a field's tiles must agree on.
@@ -186,9 +198,11 @@ impl Coding {
             "there must be 1 to {MAX_LAYERS} layers, not {}",
             layers.len()
         );
-        let ordered =
-            layers.iter().all(|e| e.is_finite() && *e >= 0.0) && layers.is_sorted_by(|a, b| a > b);
-        require!(ordered, "the layers' bounds must decrease, not {layers:?}");
+        let is_bound = |&bound: &f64| bound.is_finite() && bound >= 0.0;
+        require!(
+            layers.iter().all(is_bound) && layers.is_sorted_by(|a, b| a > b),
+            "the layers' bounds must decrease, not {layers:?}"
+        );
         Ok(())
     }
 }

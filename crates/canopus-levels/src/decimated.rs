@@ -1,39 +1,31 @@
 //! A tile taken apart into levels, and its way to and from coded segments.
 
+use smart_core::scratch::Buffer;
 use smart_core::{Array, DType, Region, Result, require};
 
 use crate::codec;
-use crate::grid::{GridChain, axis_order};
-use crate::hierarchy::Hierarchy;
+use crate::coding::Coding;
+use crate::grid::{GridChain, axis_order, pack_order, unpack_order};
+use crate::hierarchy::{Geometry, Hierarchy};
 use crate::sample::Sample;
+use crate::tiling::MAX_TILE_VALUES;
 use crate::wire::{Cursor, expect, malformed};
-use crate::{Coding, Geometry, MAX_TILE_VALUES};
-use smart_core::scratch::Buffer;
 
-/// The new values of each pass.
-enum Parts {
+/// The new values of each pass, in the type in which the codecs hold the field.
+enum NewValues {
     F32(Vec<Buffer<f32>>),
     F64(Vec<Buffer<f64>>),
     Integer(Vec<Buffer<i64>>),
-}
-
-macro_rules! with_parts {
-    ($parts:expr, $name:ident => $body:expr) => {
-        match $parts {
-            Parts::F32($name) => $body,
-            Parts::F64($name) => $body,
-            Parts::Integer($name) => $body,
-        }
-    };
 }
 
 /// A tile as a base and the values that each finer level adds. Each value is held once.
 pub struct Decimated {
     coding: Coding,
     hierarchy: Hierarchy,
-    /// What the decoder needs to build the same hierarchy.
-    preamble: Vec<u8>,
-    parts: Parts,
+    /// A grid's order of axes, which the decoder needs to build the same hierarchy. It is the first
+    /// byte of the tile's first segment.
+    packed_order: Option<u8>,
+    new_values: NewValues,
 }
 
 /// The segments of one tile.
@@ -67,34 +59,30 @@ impl Decimated {
             coding.dtype
         );
         match coding.dtype {
-            DType::F32 => Self::of(
-                tile.values().unwrap_or_default(),
-                geometry,
-                coding,
-                Parts::F32,
-            ),
-            DType::F64 => Self::of(
-                tile.values().unwrap_or_default(),
-                geometry,
-                coding,
-                Parts::F64,
-            ),
-            dtype => Self::of(
-                &i64::from_bytes(tile.bytes(), dtype),
-                geometry,
-                coding,
-                Parts::Integer,
-            ),
+            DType::F32 => {
+                let values = tile.values().unwrap_or_default();
+                Self::from_samples(values, geometry, coding, NewValues::F32)
+            }
+            DType::F64 => {
+                let values = tile.values().unwrap_or_default();
+                Self::from_samples(values, geometry, coding, NewValues::F64)
+            }
+            dtype => {
+                let values = i64::from_bytes(tile.bytes(), dtype);
+                Self::from_samples(&values, geometry, coding, NewValues::Integer)
+            }
         }
     }
 
-    fn of<T: Sample>(
+    /// [`Self::new`] for values of one type, whose variant of [`NewValues`] is `variant`.
+    fn from_samples<T: Sample>(
         values: &[T],
         geometry: &Geometry,
         coding: &Coding,
-        wrap: fn(Vec<Buffer<T>>) -> Parts,
+        variant: fn(Vec<Buffer<T>>) -> NewValues,
     ) -> Result<Self> {
-        let (hierarchy, preamble) = match geometry {
+        let mut packed_order = None;
+        let hierarchy = match geometry {
             Geometry::Grid(region) => {
                 require!(
                     region.len() == values.len(),
@@ -105,16 +93,9 @@ impl Decimated {
                     (1..=MAX_TILE_VALUES).contains(&values.len()),
                     "a tile has 1 to {MAX_TILE_VALUES} values"
                 );
-                let domain = T::domain(coding);
-                let order = axis_order(values, region.shape(), |value| domain.is_missing(value));
-                let packed = order
-                    .iter()
-                    .rev()
-                    .fold(0, |packed, &axis| packed << 2 | axis as u8);
-                (
-                    Hierarchy::Grid(GridChain::new(*region, coding.levels, &order)),
-                    vec![packed],
-                )
+                let order = axis_order(values, region.shape(), &T::domain(coding));
+                packed_order = Some(pack_order(&order));
+                Hierarchy::Grid(GridChain::new(*region, coding.levels, &order))
             }
             Geometry::Mesh(chain) => {
                 let count = chain.numbers(0).len();
@@ -123,25 +104,15 @@ impl Decimated {
                     "{} values do not fit a tile of {count} vertices",
                     values.len()
                 );
-                (Hierarchy::Mesh(chain.clone()), Vec::new())
+                Hierarchy::Mesh(chain.clone())
             }
         };
-        let mut parts = Vec::new();
-        let mut rest: Option<Buffer<T>> = None;
-        for (number, pass) in hierarchy.passes().iter().enumerate().rev() {
-            let all = rest.as_deref().unwrap_or(values);
-            let (mut known, mut new) =
-                (Buffer::new(all.len() - pass.len()), Buffer::new(pass.len()));
-            hierarchy.split(number, all, &mut known, &mut new);
-            parts.push(new);
-            rest = Some(known);
-        }
-        parts.reverse();
+        let new_values = variant(split_into_passes(&hierarchy, values));
         Ok(Self {
             coding: coding.clone(),
             hierarchy,
-            preamble,
-            parts: wrap(parts),
+            packed_order,
+            new_values,
         })
     }
 
@@ -152,22 +123,54 @@ impl Decimated {
             "there is no level {level}: the coarsest is {}",
             self.coding.levels
         );
-        with_parts!(&self.parts, parts => {
-            let mut known = Buffer::new(0);
-            for (number, _) in self.hierarchy.passes().iter().enumerate().take_while(|(_, pass)| pass.level >= level) {
-                known = codec::joined(&self.hierarchy, number, &known, &parts[number]);
-            }
-            Sample::to_array(&known, self.coding.dtype, self.hierarchy.region(level)?)
-        })
+        match &self.new_values {
+            NewValues::F32(values) => self.join_passes(values, level),
+            NewValues::F64(values) => self.join_passes(values, level),
+            NewValues::Integer(values) => self.join_passes(values, level),
+        }
     }
 
-    /// Codes every level and layer. Each value is checked against its bound as a reader will get it.
+    /// Puts together the `new_values` of the passes from the first down to those of `level`.
+    fn join_passes<T: Sample>(&self, new_values: &[Buffer<T>], level: usize) -> Result<Array> {
+        let mut known = Buffer::new(0);
+        for (number, pass) in self.hierarchy.passes().iter().enumerate() {
+            if pass.level < level {
+                break;
+            }
+            known = self.hierarchy.join(number, &known, &new_values[number]);
+        }
+        T::to_array(&known, self.coding.dtype, self.hierarchy.region(level)?)
+    }
+
+    /// Codes every level and layer. Each value is checked against its bound as a reader gets it.
     pub fn encode(&self, region: Region) -> Result<CodedTile> {
-        let mut segments =
-            with_parts!(&self.parts, parts => codec::encode(&self.hierarchy, &self.coding, parts))?;
-        segments[self.hierarchy.passes()[0].level][0].splice(..0, self.preamble.iter().copied());
+        let mut segments = match &self.new_values {
+            NewValues::F32(values) => codec::encode(&self.hierarchy, &self.coding, values)?,
+            NewValues::F64(values) => codec::encode(&self.hierarchy, &self.coding, values)?,
+            NewValues::Integer(values) => codec::encode(&self.hierarchy, &self.coding, values)?,
+        };
+        if let Some(packed_order) = self.packed_order {
+            let top_level = self.hierarchy.passes()[0].level;
+            segments[top_level][0].insert(0, packed_order);
+        }
         Ok(CodedTile { region, segments })
     }
+}
+
+/// The new values of each pass. They are taken out of a tile's `values` from the last pass back.
+fn split_into_passes<T: Sample>(hierarchy: &Hierarchy, values: &[T]) -> Vec<Buffer<T>> {
+    let mut new_values = Vec::new();
+    let mut remaining: Option<Buffer<T>> = None;
+    for (number, pass) in hierarchy.passes().iter().enumerate().rev() {
+        let all = remaining.as_deref().unwrap_or(values);
+        let mut known = Buffer::new(all.len() - pass.len());
+        let mut new = Buffer::new(pass.len());
+        hierarchy.split(number, all, &mut known, &mut new);
+        new_values.push(new);
+        remaining = Some(known);
+    }
+    new_values.reverse();
+    new_values
 }
 
 /// The values of a tile at `level`, to the precision of the first `layers` layers.
@@ -186,38 +189,31 @@ pub fn decode<'a>(
         level <= coding.levels && (1..=coding.layers.len()).contains(&layers),
         "there is no such level or layer"
     );
-    let top = (level..=coding.levels)
+    // A small tile may have no value, and so no segment, at the field's coarsest levels.
+    let top_level = (level..=coding.levels)
         .rfind(|&level| !segment(level, 0).is_empty())
         .ok_or_else(|| malformed("no segment"))?;
-    let mut first = Cursor(segment(top, 0));
+    let mut first_segment = Cursor(segment(top_level, 0));
     let hierarchy = match geometry {
         Geometry::Grid(region) => {
             expect(
                 (1..=MAX_TILE_VALUES).contains(&region.len()),
                 "a tile's size",
             )?;
-            let packed = first.byte()?;
-            let order: Vec<usize> = (0..region.axes())
-                .map(|place| usize::from(packed >> (2 * place) & 3))
-                .collect();
-            expect(
-                (0..region.axes()).all(|axis| order.contains(&axis)),
-                "the order of axes",
-            )?;
+            let order = unpack_order(first_segment.byte()?, region.axes())?;
             Hierarchy::Grid(GridChain::new(*region, coding.levels, &order))
         }
         Geometry::Mesh(chain) => Hierarchy::Mesh(chain.clone()),
     };
+    let first_pass = hierarchy.passes().first();
     expect(
-        hierarchy
-            .passes()
-            .first()
-            .is_some_and(|pass| pass.level == top),
+        first_pass.is_some_and(|pass| pass.level == top_level),
         "a tile's coarsest level",
     )?;
+    // The codec gets the first segment without the order of axes.
     let segment = |level, layer| {
-        if (level, layer) == (top, 0) {
-            first.0
+        if level == top_level && layer == 0 {
+            first_segment.0
         } else {
             segment(level, layer)
         }

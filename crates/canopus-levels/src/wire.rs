@@ -4,8 +4,11 @@ use smart_core::{Error, Result};
 
 /// Appends to a byte stream.
 pub trait Put {
+    /// Seven bits a byte, lowest first, with the top bit set on all bytes but the last.
     fn put_varint(&mut self, value: u64);
+    /// The varint of the value's [`zigzag`].
     fn put_signed(&mut self, value: i64);
+    /// Eight bytes, little-endian.
     fn put_f64(&mut self, value: f64);
     /// A length, and then the bytes.
     fn put_block(&mut self, bytes: &[u8]);
@@ -46,7 +49,9 @@ impl Put for Vec<u8> {
     ) {
         let items = items.into_iter();
         self.put_varint(items.len() as u64);
-        items.for_each(|item| each(self, item));
+        for item in items {
+            each(self, item);
+        }
     }
 }
 
@@ -56,6 +61,7 @@ pub fn zigzag(value: i64) -> u64 {
     ((value << 1) ^ (value >> 63)) as u64
 }
 
+/// Undoes [`zigzag`].
 #[inline(always)]
 pub fn unzigzag(code: u64) -> i64 {
     (code >> 1) as i64 ^ -((code & 1) as i64)
@@ -75,11 +81,12 @@ pub fn expect(condition: bool, what: &str) -> Result<()> {
     }
 }
 
-/// What is left of a byte stream.
+/// What is left of a byte stream. Each method takes one item from its front, as [`Put`] wrote it.
 #[derive(Clone, Copy)]
 pub struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
+    /// The next `count` bytes.
     pub fn bytes(&mut self, count: usize) -> Result<&'a [u8]> {
         self.0
             .split_off(..count)
@@ -110,12 +117,13 @@ impl<'a> Cursor<'a> {
 
     /// A varint that is at most `limit`.
     pub fn up_to(&mut self, limit: usize) -> Result<usize> {
-        usize::try_from(self.varint()?)
-            .ok()
-            .filter(|&value| value <= limit)
-            .ok_or_else(|| malformed("a number is too large"))
+        match usize::try_from(self.varint()?) {
+            Ok(value) if value <= limit => Ok(value),
+            _ => Err(malformed("a number is too large")),
+        }
     }
 
+    /// A zigzagged varint.
     pub fn signed(&mut self) -> Result<i64> {
         self.varint().map(unzigzag)
     }
@@ -124,17 +132,21 @@ impl<'a> Cursor<'a> {
         self.array().map(f64::from_le_bytes)
     }
 
+    /// A length, and then that many bytes.
     pub fn block(&mut self) -> Result<&'a [u8]> {
         let count = self.up_to(usize::MAX)?;
         self.bytes(count)
     }
 
+    /// A block of UTF-8.
     pub fn text(&mut self) -> Result<String> {
-        String::from_utf8(self.block()?.to_vec()).map_err(|_| malformed("a text is not UTF-8"))
+        let bytes = self.block()?.to_vec();
+        String::from_utf8(bytes).map_err(|_| malformed("a text is not UTF-8"))
     }
 
     /// A count, and then that many items, each of at least one byte.
     pub fn list<T>(&mut self, mut each: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        (0..self.up_to(self.0.len())?).map(|_| each(self)).collect()
+        let count = self.up_to(self.0.len())?;
+        (0..count).map(|_| each(self)).collect()
     }
 }

@@ -3,164 +3,212 @@
 use std::ops::Range;
 
 use smart_core::Result;
-
-use super::predictor::{CODE_BITS, Predictor, SHORTEST_WITH_CHOICE, SMOOTH};
-use super::quantizer::{KEEP, exact_code};
-use super::symbols::{CHUNK, SymbolWriter, stand_in};
-use super::{Layer, NATIVE, Quantize, RAW, ZFP, joined, zfp};
-use crate::entropy::{self, Contexts};
-use crate::hierarchy::Hierarchy;
-use crate::wire::Put;
-use crate::{Codec, Coding};
 use smart_core::scratch::Buffer;
 
-/// The segments by level and layer, of a tile whose passes add `parts`.
+use super::layer::{Layer, LevelPasses};
+use super::predictor::{Choice, Predictor};
+use super::quantizer::{KEEP, Quantize, exact_code, stand_in};
+use super::segment_kind::SegmentKind;
+use super::symbols::{CHUNK, Chunk, SymbolWriter};
+use super::zfp;
+use crate::coding::{Codec, Coding};
+use crate::entropy::{self, Contexts};
+use crate::hierarchy::Hierarchy;
+use crate::sample::Domain;
+use crate::wire::Put;
+
+/// The segments of a tile, by level and then by layer. `new_values` are those of each pass.
 pub(crate) fn encode<T: Quantize>(
     hierarchy: &Hierarchy,
     coding: &Coding,
-    parts: &[Buffer<T>],
+    new_values: &[Buffer<T>],
 ) -> Result<Vec<Vec<Vec<u8>>>> {
     let mut segments = vec![vec![Vec::new(); coding.layers.len()]; coding.levels + 1];
-    let mut prior = Vec::new();
+    let mut previous_layer = Vec::new();
     for number in 0..coding.layers.len() {
-        let layer = Layer::new(hierarchy, coding, number, &prior);
-        let (mut known, mut restored) = (Buffer::new(0), Vec::new());
-        for (level, passes) in layer.segments(0) {
-            let mut segment = coded(&layer, passes.clone(), parts, &known)?;
-            // Noise must not grow.
-            if segment.bytes.len() > layer.values_in(&passes) * coding.dtype.size() {
-                segment = raw(&layer, passes, parts, &known);
+        let layer = Layer::new(hierarchy, coding, number, &previous_layer);
+        let mut known = Buffer::new(0);
+        let mut restored = Vec::new();
+        for LevelPasses { level, passes } in layer.levels_down_to(0) {
+            let mut segment = coded_segment(&layer, passes.clone(), new_values, &known)?;
+            // Coding makes pure noise larger, so that is stored raw.
+            let raw_size = layer.values_in(passes.clone()) * coding.dtype.size();
+            if segment.bytes.len() > raw_size {
+                segment = raw_segment(&layer, passes, new_values, &known);
             }
-            segments[level].as_mut_slice()[number] = segment.bytes;
+            let layers_of_level = &mut segments[level];
+            layers_of_level[layer.number] = segment.bytes;
             restored.extend(segment.restored);
-            known = segment.known.unwrap_or(known);
+            if let Some(known_after) = segment.known_after {
+                known = known_after;
+            }
         }
-        prior = restored;
+        previous_layer = restored;
     }
     Ok(segments)
 }
 
-/// A segment, and what a decoder holds after it.
+/// A segment as far as it is written, and what a decoder holds after reading that much.
 struct Segment<T> {
     bytes: Vec<u8>,
+    /// The new values of each pass.
     restored: Vec<Buffer<T>>,
-    known: Option<Buffer<T>>,
+    /// All values so far, once a pass has added to those that were known before the segment.
+    known_after: Option<Buffer<T>>,
 }
 
 impl<T: Quantize> Segment<T> {
-    fn new(kind: u8) -> Self {
+    fn new(kind: SegmentKind) -> Self {
         Self {
-            bytes: vec![kind],
+            bytes: vec![kind as u8],
             restored: Vec::new(),
-            known: None,
+            known_after: None,
         }
     }
 
-    fn add(&mut self, layer: &Layer<T>, pass: usize, before: &[T], restored: Buffer<T>) {
-        // Nothing is predicted from the last pass.
+    /// What the next pass is predicted from, given what was known before the segment.
+    fn known<'a>(&'a self, known_before: &'a [T]) -> &'a [T] {
+        self.known_after.as_deref().unwrap_or(known_before)
+    }
+
+    /// Records what a decoder makes of the new values of `pass`.
+    fn add_pass(&mut self, layer: &Layer<T>, pass: usize, known_before: &[T], restored: Buffer<T>) {
+        // Nothing is predicted from the tile's last pass, so joining it would be wasted.
         if pass + 1 < layer.hierarchy.passes().len() {
-            self.known = Some(joined(
-                layer.hierarchy,
-                pass,
-                self.known.as_deref().unwrap_or(before),
-                &restored,
-            ));
+            let known = self.known(known_before);
+            self.known_after = Some(layer.hierarchy.join(pass, known, &restored));
         }
         self.restored.push(restored);
     }
 }
 
-fn raw<T: Quantize>(
+/// The segment that holds the values of `passes` as they are.
+fn raw_segment<T: Quantize>(
     layer: &Layer<T>,
     passes: Range<usize>,
-    parts: &[Buffer<T>],
-    known: &[T],
+    new_values: &[Buffer<T>],
+    known_before: &[T],
 ) -> Segment<T> {
-    let mut segment = Segment::new(RAW);
+    let mut segment = Segment::new(SegmentKind::Raw);
     for pass in passes {
-        T::put_raw(&parts[pass], layer.coding.dtype, &mut segment.bytes);
-        let predictor = Predictor::new(layer, pass, segment.known.as_deref().unwrap_or(known));
-        let guesses = predictor.finish(SMOOTH, &mut Buffer::new(parts[pass].len()));
-        let mut restored = Buffer::copy_of(&parts[pass]);
-        restored
-            .iter_mut()
-            .zip(&*guesses)
-            .for_each(|(value, &guess)| *value = stand_in(*value, guess, &layer.domain));
-        segment.add(layer, pass, known, restored);
+        let values = &*new_values[pass];
+        T::put_raw(values, layer.coding.dtype, &mut segment.bytes);
+        let predictor = Predictor::new(layer, pass, segment.known(known_before));
+        let guesses = predictor.into_default_guesses();
+        let mut restored = Buffer::copy_of(values);
+        for (value, &guess) in restored.iter_mut().zip(&*guesses) {
+            *value = stand_in(*value, guess, &layer.domain);
+        }
+        segment.add_pass(layer, pass, known_before, restored);
     }
     segment
 }
 
-fn coded<T: Quantize>(
+/// The segment that holds the values of `passes` by their differences from their guesses.
+fn coded_segment<T: Quantize>(
     layer: &Layer<T>,
     passes: Range<usize>,
-    parts: &[Buffer<T>],
-    known: &[T],
+    new_values: &[Buffer<T>],
+    known_before: &[T],
 ) -> Result<Segment<T>> {
-    let uses_zfp = layer.coding.codec == Codec::Zfp && layer.coding.layers[layer.number] > 0.0;
-    let mut segment = Segment::new(if uses_zfp { ZFP } else { NATIVE });
-    let (domain, count) = (&layer.domain, layer.values_in(&passes));
-    let (mut all_symbols, mut all_classes) = (Buffer::new(count), Buffer::new(count));
-    let (mut writer, mut codes, mut done) = (SymbolWriter::default(), [0; CHUNK], 0);
-    let lengths: Vec<usize> = passes.clone().map(|pass| parts[pass].len()).collect();
+    let is_exact = layer.coding.layers[layer.number] == 0.0;
+    let kind = if layer.coding.codec == Codec::Zfp && !is_exact {
+        SegmentKind::Zfp
+    } else {
+        SegmentKind::Native
+    };
+    let domain = &layer.domain;
+    let mut segment = Segment::new(kind);
+    let mut writer = SymbolWriter::default();
+    let mut codes = [0; CHUNK];
+
+    // The entropy coder fits its tables to the whole segment, so it comes after all passes.
+    let count = layer.values_in(passes.clone());
+    let mut all_symbols = Buffer::new(count);
+    let mut all_classes = Buffer::new(count);
+    let mut pass_lengths = Vec::with_capacity(passes.len());
+    let mut pass_start = 0;
+
     for pass in passes {
-        let (values, bound) = (&*parts[pass], layer.bound(pass));
-        let (symbols, classes) = (
-            &mut all_symbols[done..][..values.len()],
-            &mut all_classes[done..][..values.len()],
-        );
-        let predictor = Predictor::new(layer, pass, segment.known.as_deref().unwrap_or(known));
-        let mut choice = SMOOTH;
-        if values.len() >= SHORTEST_WITH_CHOICE {
-            choice = predictor.choose(values, |value| domain.is_missing(value));
-            writer.bits.put(choice.into(), CODE_BITS);
+        let values = &*new_values[pass];
+        let bound = layer.bound(pass);
+        let symbols = &mut all_symbols[pass_start..][..values.len()];
+        // These are hints at first, which become classes once the symbols are known.
+        let classes = &mut all_classes[pass_start..][..values.len()];
+
+        let predictor = Predictor::new(layer, pass, segment.known(known_before));
+        let mut choice = Choice::DEFAULT;
+        if Choice::is_stored_for(values.len()) {
+            choice = predictor.choose(values, domain);
+            writer.side_bits.put(choice.0.into(), Choice::BITS);
         }
-        let guesses = predictor.finish(choice, classes);
+        let guesses = predictor.into_guesses(choice, classes);
+
         let mut restored = Buffer::new(values.len());
-        if uses_zfp {
-            segment
-                .bytes
-                .put_block(&zfp::encode(layer, pass, values, &guesses, &mut restored)?);
+        if kind == SegmentKind::Zfp {
+            let stream = zfp::encode(layer, pass, values, &guesses, &mut restored)?;
+            segment.bytes.put_block(&stream);
         }
         for start in (0..values.len()).step_by(CHUNK) {
-            let chunk = start..values.len().min(start + CHUNK);
-            let (values, guesses) = (&values[chunk.clone()], &guesses[chunk.clone()]);
-            let (codes, restored) = (&mut codes[..chunk.len()], &mut restored[chunk.clone()]);
-            if uses_zfp {
-                for ((code, &value), &restored) in codes.iter_mut().zip(values).zip(&*restored) {
-                    *code = if domain.accepts(value, restored, bound) {
-                        0
-                    } else {
-                        KEEP
-                    };
-                }
+            let end = values.len().min(start + CHUNK);
+            let mut chunk = Chunk {
+                values: &values[start..end],
+                guesses: &guesses[start..end],
+                codes: &mut codes[..end - start],
+                restored: &mut restored[start..end],
+            };
+            if kind == SegmentKind::Zfp {
+                keep_what_zfp_missed(&mut chunk, bound, domain);
             } else if bound > 0.0 {
-                T::quantize(values, guesses, bound, domain, codes, restored);
+                code_within_bound(&mut chunk, bound, domain);
             } else {
-                restored.copy_from_slice(values);
-                for ((code, &value), &guess) in codes.iter_mut().zip(values).zip(guesses) {
-                    *code = if domain.is_missing(value) {
-                        KEEP
-                    } else {
-                        exact_code(value, guess, domain)
-                    };
-                }
+                code_exactly(&mut chunk, domain);
             }
-            writer.write(
-                codes,
-                (values, guesses),
-                domain,
-                &mut symbols[chunk],
-                restored,
-            );
+            writer.write(chunk, domain, &mut symbols[start..end]);
         }
+
         Contexts::new(&layer.pass(pass).shape).classify_all(symbols, classes);
-        segment.add(layer, pass, known, restored);
-        done += values.len();
+        segment.add_pass(layer, pass, known_before, restored);
+        pass_lengths.push(values.len());
+        pass_start += values.len();
     }
-    segment
-        .bytes
-        .put_block(&entropy::encode(&all_symbols, &all_classes, &lengths));
-    segment.bytes.extend(writer.bits.finish());
+
+    let coded_symbols = entropy::encode(&all_symbols, &all_classes, &pass_lengths);
+    segment.bytes.put_block(&coded_symbols);
+    segment.bytes.extend(writer.side_bits.finish());
     Ok(segment)
+}
+
+/// Gives the code 0 to each value that ZFP has restored within `bound`, and keeps the others.
+fn keep_what_zfp_missed<T: Quantize>(chunk: &mut Chunk<T>, bound: f64, domain: &Domain<T>) {
+    let inputs = chunk.values.iter().zip(&*chunk.restored);
+    for (code, (&value, &restored)) in chunk.codes.iter_mut().zip(inputs) {
+        let is_accepted = domain.accepts(value, restored, bound);
+        *code = if is_accepted { 0 } else { KEEP };
+    }
+}
+
+/// Fills the chunk's codes and restored values, for a bound above 0.
+fn code_within_bound<T: Quantize>(chunk: &mut Chunk<T>, bound: f64, domain: &Domain<T>) {
+    T::quantize(
+        chunk.values,
+        chunk.guesses,
+        bound,
+        domain,
+        chunk.codes,
+        chunk.restored,
+    );
+}
+
+/// Fills the chunk's codes and restored values, for a bound of 0.
+fn code_exactly<T: Quantize>(chunk: &mut Chunk<T>, domain: &Domain<T>) {
+    chunk.restored.copy_from_slice(chunk.values);
+    let inputs = chunk.values.iter().zip(chunk.guesses);
+    for (code, (&value, &guess)) in chunk.codes.iter_mut().zip(inputs) {
+        *code = if domain.is_missing(value) {
+            KEEP
+        } else {
+            exact_code(value, guess, domain)
+        };
+    }
 }

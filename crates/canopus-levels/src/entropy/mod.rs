@@ -1,16 +1,20 @@
 //! The entropy coder: range asymmetric numeral systems (rANS), with a table for each context.
+//!
+//! Each symbol falls in a class by its neighbours (`contexts`). The encoder fits tables of
+//! frequencies to the classes (`fit`, `table`), and codes each symbol with its class's table
+//! (`lanes`, `avx512`). `encoder` and `decoder` put these together.
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod contexts;
-mod model;
-mod rans;
-mod wide;
+mod decoder;
+mod encoder;
+mod fit;
+mod lanes;
+mod sizes;
+mod table;
 
 pub(crate) use self::contexts::Contexts;
-pub(crate) use self::rans::{Decoder, encode};
-
-/// The number of symbols.
-pub(crate) const ALPHABET: usize = 152;
-/// How many symbols are classified, and may be coded, at once.
-const BATCH: usize = 32;
-/// The number of classes into which contexts fall.
-const CLASSES: usize = 64;
+pub(crate) use self::decoder::Decoder;
+pub(crate) use self::encoder::encode;
+pub(crate) use self::sizes::ALPHABET;

@@ -2,11 +2,11 @@
 
 use smart_core::Result;
 
-use crate::MAX_TILE_VALUES;
-use crate::hierarchy::Pass;
-use crate::sample::{Real, Sample};
+use crate::pass::Pass;
+use crate::real::Real;
+use crate::sample::Sample;
+use crate::tiling::MAX_TILE_VALUES;
 use crate::wire::{Cursor, Put, expect};
-use smart_core::scratch::Buffer;
 
 /// A weight of 1, as stored.
 pub(super) const WHOLE_WEIGHT: f64 = 4096.0;
@@ -137,35 +137,34 @@ impl MeshChain {
             .sum()]
     }
 
-    /// Returns how far the corners' values are from the linear prediction.
+    /// `roughness` gets how far the corners' values are from the linear prediction.
     pub(crate) fn predict<T: Sample>(
         &self,
         known: &[T],
         linear: &mut [T::Real],
-        bend: &mut [T::Real],
-    ) -> Buffer<T::Real> {
-        let mut roughness = Buffer::new(linear.len());
+        curvature: &mut [T::Real],
+        roughness: &mut [T::Real],
+    ) {
         let value = |place: u32| {
             known
                 .get(place as usize)
-                .map_or(T::Real::of(0.0), |value| value.real())
+                .map_or(T::Real::from_f64(0.0), |value| value.real())
         };
-        for (((taps, linear), bend), roughness) in self.taps[known.len()..]
+        for (((taps, linear), curvature), roughness) in self.taps[known.len()..]
             .iter()
             .zip(linear)
-            .zip(bend)
+            .zip(curvature)
             .zip(&mut *roughness)
         {
             let ([a, b, c], [before, after]) = (taps.corners.map(value), taps.by_number.map(value));
             let [of_b, of_c] = taps
                 .weights
-                .map(|weight| T::Real::of(f64::from(weight) / WHOLE_WEIGHT));
+                .map(|weight| T::Real::from_f64(f64::from(weight) / WHOLE_WEIGHT));
             *linear = a + ((b - a) * of_b + (c - a) * of_c);
-            *bend = before + (after - before) * T::Real::of(taps.along.into()) - *linear;
+            *curvature = before + (after - before) * T::Real::from_f64(taps.along.into()) - *linear;
             *roughness =
                 ((a - *linear).magnitude() + (b - *linear).magnitude() + (c - *linear).magnitude())
-                    * T::Real::of(0.0625);
+                    * T::Real::from_f64(0.0625);
         }
-        roughness
     }
 }
