@@ -1,12 +1,12 @@
 //! The two types in which predictions are computed: `f32` for fields of `f32`, and otherwise `f64`.
 
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use bytemuck::Pod;
 
 /// `f32` or `f64`.
 pub(crate) trait Real:
-    Pod + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+    Pod + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     const ZERO: Self;
 

@@ -4,6 +4,8 @@
 //! With a bound of 0.5 and a guess of 10, the value 7.8 is nearest to -2 steps. Its code is 3, and
 //! it is restored as 8.
 
+use std::ops::Div;
+
 use smart_core::vectorized;
 
 use crate::real::Real;
@@ -42,7 +44,7 @@ pub(crate) trait Quantize: Sample {
 /// Around `ROUNDER`, floats are exactly 1 apart. So adding it rounds a number to a whole one, and
 /// the sum's bits exceed those of `ROUNDER` by that whole number. In `f32`, 12,582,912 + 2.7 gives
 /// 12,582,915, whose bits are greater by 3.
-trait Float: Real + Sample<Real = Self> {
+trait Float: Real + Div<Output = Self> + Sample<Real = Self> {
     const ROUNDER: Self;
     /// Fewer steps than this, of either sign, keep the sum where floats are 1 apart.
     const MAX_STEPS: Self;

@@ -1,57 +1,44 @@
 //! The passes of a mesh's tile, and the prediction of each vertex from coarser ones of that tile.
+//!
+//! A vertex has two predictions. One interpolates within the coarse triangle that holds it. The
+//! other interpolates between the known vertices whose global numbers are next to its own, since
+//! simulations often number vertices along lines on which the field varies little.
+//!
+//! A vertex's *place* is its index among the tile's values, which go from coarse to fine.
 
 use smart_core::Result;
 
+use super::segments::{MappedPass, MappedVertex, Mapping, WHOLE_WEIGHT};
 use crate::pass::Pass;
 use crate::real::Real;
 use crate::sample::Sample;
 use crate::tiling::MAX_TILE_VALUES;
-use crate::wire::{Cursor, Put, expect};
+use crate::wire::{Cursor, expect};
 
-/// A weight of 1, as stored.
-pub(super) const WHOLE_WEIGHT: f64 = 4096.0;
+const MAX_PASSES: usize = 256;
 
-/// A vertex, and its mapping to a coarse triangle.
+/// The known vertices from which one vertex is predicted.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Mapped {
-    pub(super) number: u64,
-    /// Places among the tile's known values.
-    pub(super) corners: [u32; 3],
-    /// Of the second and the third corner.
-    pub(super) weights: [i16; 2],
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Taps {
-    corners: [u32; 3],
-    weights: [i16; 2],
-    /// The known vertices before and after this one by number, and the weight of the second. Codes often
-    /// number vertices along lines on which the field varies little.
+struct Stencil {
+    triangle: Mapping,
+    /// The places of the vertices before and after this one by number. Where one side has none,
+    /// both are the other side's.
     by_number: [u32; 2],
-    along: f32,
+    /// How far this one's number is from the first of those to the second: 12 is a quarter of the
+    /// way from 10 to 18.
+    fraction: f32,
 }
 
 /// How a tile's values follow from one another, from its base down to some level.
 #[derive(Clone, Debug, Default)]
 pub struct MeshChain {
     pub(crate) passes: Vec<Pass>,
+    /// The global number of the vertex at each place.
     numbers: Vec<u64>,
-    taps: Vec<Taps>,
-    /// The places of all vertices so far, by number.
-    sorted: Vec<u32>,
-}
-
-/// Appends a pass of vertices, in the order of their numbers, to a level's segment.
-pub(super) fn put_pass(out: &mut Vec<u8>, height: usize, vertices: &[Mapped]) {
-    out.put_varint(height as u64);
-    let (mut number, mut corner) = (0, 0);
-    out.put_list(vertices, |out, vertex| {
-        out.put_varint(vertex.number - std::mem::replace(&mut number, vertex.number));
-        for &next in &vertex.corners {
-            out.put_signed(i64::from(next) - std::mem::replace(&mut corner, next.into()));
-        }
-        out.extend(vertex.weights.map(i16::to_le_bytes).as_flattened());
-    });
+    /// The stencil of the vertex at each place.
+    stencils: Vec<Stencil>,
+    /// All places, in the order of their vertices' numbers.
+    places_by_number: Vec<u32>,
 }
 
 impl MeshChain {
@@ -59,85 +46,70 @@ impl MeshChain {
     pub fn extend(&mut self, level: usize, segment: &[u8]) -> Result<()> {
         let mut bytes = Cursor(segment);
         while !bytes.0.is_empty() {
-            let (height, known, mut number, mut corner) =
-                (bytes.up_to(255)?, self.numbers.len(), 0u64, 0i64);
-            let vertices = bytes.list(|bytes| {
-                number = number.saturating_add(bytes.varint()?);
-                let mut corners = [0; 3];
-                for slot in &mut corners {
-                    corner = corner.saturating_add(bytes.signed()?);
-                    expect(
-                        (0..known.max(1) as i64).contains(&corner),
-                        "a vertex maps to an unknown one",
-                    )?;
-                    *slot = corner as u32;
-                }
-                Ok(Mapped {
-                    number,
-                    corners,
-                    weights: [
-                        i16::from_le_bytes(bytes.array()?),
-                        i16::from_le_bytes(bytes.array()?),
-                    ],
-                })
-            })?;
+            let known = self.numbers.len();
+            let MappedPass { height, vertices } = MappedPass::read(&mut bytes, known)?;
+            let count = vertices.len();
             expect(
-                !vertices.is_empty()
-                    && known + vertices.len() <= MAX_TILE_VALUES
-                    && self.passes.len() < 256,
+                count > 0 && known + count <= MAX_TILE_VALUES && self.passes.len() < MAX_PASSES,
                 "the size of a mesh's tile",
             )?;
+            let shape = if count > 1 { vec![count] } else { Vec::new() };
             self.passes.push(Pass {
                 level,
                 height,
-                shape: Vec::from_iter((vertices.len() > 1).then_some(vertices.len())),
+                shape,
             });
-            self.add(&vertices);
+            self.add_vertices(&vertices);
         }
         Ok(())
     }
 
-    fn add(&mut self, vertices: &[Mapped]) {
-        let (known, mut passed) = (std::mem::take(&mut self.sorted), 0);
+    /// Gives the vertices of a pass their places and stencils.
+    ///
+    /// Both they and the known vertices are in the order of their numbers. Merging the two lists
+    /// finds each one's neighbours by number, and keeps that order for the next pass.
+    fn add_vertices(&mut self, vertices: &[MappedVertex]) {
+        let known = std::mem::take(&mut self.places_by_number);
+        let last_known = known.last().copied().unwrap_or(0);
+        let mut merged = 0;
         for vertex in vertices {
-            while known
-                .get(passed)
-                .is_some_and(|&place| self.numbers[place as usize] < vertex.number)
+            while let Some(&place) = known.get(merged)
+                && self.numbers[place as usize] < vertex.number
             {
-                self.sorted.push(known[passed]);
-                passed += 1;
+                self.places_by_number.push(place);
+                merged += 1;
             }
-            let by_number = [passed.saturating_sub(1), passed]
-                .map(|at| known.get(at).or(known.last()).copied().unwrap_or(0));
-            self.sorted.push(self.numbers.len() as u32);
+            self.places_by_number.push(self.numbers.len() as u32);
             self.numbers.push(vertex.number);
+
+            let known_at = |index: usize| known.get(index).copied().unwrap_or(last_known);
+            let by_number = [known_at(merged.saturating_sub(1)), known_at(merged)];
             let [before, after] = by_number.map(|place| self.numbers[place as usize]);
-            let along = if before < after {
+            let fraction = if before < after {
                 vertex.number.saturating_sub(before) as f32 / (after - before) as f32
             } else {
                 0.0
             };
-            self.taps.push(Taps {
-                corners: vertex.corners,
-                weights: vertex.weights,
+            self.stencils.push(Stencil {
+                triangle: vertex.mapping,
                 by_number,
-                along,
+                fraction,
             });
         }
-        self.sorted.extend(&known[passed..]);
+        self.places_by_number.extend(&known[merged..]);
     }
 
     /// The global numbers of the tile's vertices at `level`, in the order of its values.
     pub fn numbers(&self, level: usize) -> &[u64] {
-        &self.numbers[..self
-            .passes
-            .iter()
-            .filter(|pass| pass.level >= level)
-            .map(Pass::len)
-            .sum()]
+        let passes = self.passes.iter().filter(|pass| pass.level >= level);
+        let count = passes.map(Pass::len).sum();
+        &self.numbers[..count]
     }
 
-    /// `roughness` gets how far the corners' values are from the linear prediction.
+    /// Predicts the values of the pass that follows the `known` ones.
+    ///
+    /// `linear` gets the prediction from the triangle, and `curvature` what the prediction by
+    /// number adds to that. `roughness` gets how far the corners' values are from the linear one.
     pub(crate) fn predict<T: Sample>(
         &self,
         known: &[T],
@@ -145,26 +117,27 @@ impl MeshChain {
         curvature: &mut [T::Real],
         roughness: &mut [T::Real],
     ) {
-        let value = |place: u32| {
-            known
-                .get(place as usize)
-                .map_or(T::Real::from_f64(0.0), |value| value.real())
+        // Nothing is known before the tile's first vertex.
+        let value_at = |place: u32| match known.get(place as usize) {
+            Some(value) => value.real(),
+            None => T::Real::ZERO,
         };
-        for (((taps, linear), curvature), roughness) in self.taps[known.len()..]
-            .iter()
-            .zip(linear)
-            .zip(curvature)
-            .zip(&mut *roughness)
-        {
-            let ([a, b, c], [before, after]) = (taps.corners.map(value), taps.by_number.map(value));
-            let [of_b, of_c] = taps
-                .weights
-                .map(|weight| T::Real::from_f64(f64::from(weight) / WHOLE_WEIGHT));
-            *linear = a + ((b - a) * of_b + (c - a) * of_c);
-            *curvature = before + (after - before) * T::Real::from_f64(taps.along.into()) - *linear;
-            *roughness =
-                ((a - *linear).magnitude() + (b - *linear).magnitude() + (c - *linear).magnitude())
-                    * T::Real::from_f64(0.0625);
+        let fraction_of = |weight: i16| T::Real::from_f64(f64::from(weight) / WHOLE_WEIGHT);
+        let stencils = &self.stencils[known.len()..];
+        let outputs = linear.iter_mut().zip(curvature).zip(roughness);
+        for (stencil, ((linear, curvature), roughness)) in stencils.iter().zip(outputs) {
+            let [a, b, c] = stencil.triangle.corners.map(value_at);
+            let [weight_of_b, weight_of_c] = stencil.triangle.weights.map(fraction_of);
+            let in_triangle = a + ((b - a) * weight_of_b + (c - a) * weight_of_c);
+
+            let [before, after] = stencil.by_number.map(value_at);
+            let fraction = T::Real::from_f64(stencil.fraction.into());
+            let by_number = before + (after - before) * fraction;
+
+            let distance = |corner: T::Real| (corner - in_triangle).magnitude();
+            *linear = in_triangle;
+            *curvature = by_number - in_triangle;
+            *roughness = (distance(a) + distance(b) + distance(c)) * T::Real::from_f64(0.0625);
         }
     }
 }

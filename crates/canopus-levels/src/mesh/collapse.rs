@@ -1,19 +1,18 @@
 //! Decimation by edge collapse, shortest first. A collapse that would spoil the mesh is not made.
+//!
+//! A collapse removes one end of an edge and the triangles on that edge. The other end, the
+//! *survivor*, takes over the removed vertex's other triangles.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use super::rings::{FLAT, Ring, Rings, quality};
-use super::{MeshPiece, Point, squared_distance, twice_area};
+use super::outline::{Corner, Outline};
+use super::plane::{FLAT, Point, midpoint, quality, squared_distance, twice_area};
+use super::queue::{LengthKey, Turn, VertexQueue};
+use super::rings::{Fan, Location, Ring, Rings};
+use super::triangles::MeshPiece;
 
 /// A vertex with more triangles is left alone, and no collapse gives one more.
 const MAX_TRIANGLES_AT_VERTEX: usize = 64;
 /// A collapse may make triangles this poor, or nearly as poor as those that it replaces.
 const FAIR_QUALITY: f64 = 0.2;
-/// The outline may move across this share of a piece's area, over all levels.
-const OUTLINE_BUDGET: f64 = 0.009;
-/// The outline keeps a corner at which the cosine of its turn is below this, about 80 degrees.
-const SHARP_TURN: f64 = 0.17;
 
 /// Where the two ends of a collapsed edge meet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,97 +29,94 @@ pub enum Collapse {
 pub struct Simplified {
     rings: Rings,
     collapse: Collapse,
+    /// Whether each vertex must stay where it is.
     is_fixed: Vec<bool>,
-    /// Where each vertex would be if all edges met at their midpoints. Lengths are measured between these.
-    /// From the true ends, a survivor's next edge would be as short, and one row would swallow all the others.
+    /// Where each vertex would be if all edges met at their midpoints. Lengths are measured between
+    /// these, so that a survivor's edges grow and the next collapse happens elsewhere.
+    ///
+    /// Take a row of vertices at 0, 1, 2 and 3, and collapse 0 onto 1. The edge from 1 to 2 is as
+    /// short as ever, so it could go next, and so on along the row. From the centre 0.5 it has the
+    /// length 1.5, and waits until the edge from 2 to 3 has gone.
     centres: Vec<Point>,
-    /// Where each removed vertex went. Otherwise the vertex itself.
+    /// The survivor of each removed vertex. For any other, the vertex itself.
     went_to: Vec<u32>,
-    /// Vertices by a length that none of their collapsible edges is below. Entries that differ from
-    /// `queued` are stale.
-    queue: BinaryHeap<Reverse<(u32, u32)>>,
-    queued: Vec<u32>,
-    /// The vertices of the outline, by their x.
-    outline: Vec<u32>,
-    spare_area: f64,
-    /// Lengths are compared as `f32`, relative to the piece's size.
-    scale: f64,
-    owned: usize,
-    removed: usize,
+    /// A vertex waits under a length that none of its collapsible edges is below.
+    queue: VertexQueue,
+    outline: Outline,
+    /// Brings squared lengths into the range of `f32`, whatever the piece's size.
+    length_scale: f64,
+    owned_count: usize,
+    removed_count: usize,
     level: u32,
-    rings_at_hand: [Ring; 2],
 }
 
-const NOT_QUEUED: u32 = u32::MAX;
+/// An edge from a vertex to one of its neighbours. Edges are ordered by length first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Edge {
+    length: LengthKey,
+    /// The neighbour's place in the vertex's ring.
+    place: usize,
+}
 
 /// A collapse that keeps the mesh sound.
-struct Plan {
-    onto: u32,
-    to_midpoint: bool,
+struct EdgeCollapse {
+    survivor: u32,
+    meeting: Collapse,
     /// Twice the area across which the outline moves.
-    swept: f64,
+    swept_area: f64,
 }
 
 impl Simplified {
-    /// Vertices that are `shared` with other ranks stay, so that the pieces join at every level. So do
-    /// duplicate and unused ones, and those of flat triangles and of non-manifold edges.
+    /// Vertices that are `shared` with other ranks stay, so that the pieces join at every level. So
+    /// do duplicate and unused ones, and those of flat triangles and of non-manifold edges.
     pub fn new(piece: &MeshPiece, shared: &[bool], collapse: Collapse) -> Self {
-        let (rings, count) = (Rings::new(&piece.mesh), piece.mesh.points.len());
-        let mut is_fixed: Vec<bool> = shared
-            .iter()
-            .zip(&piece.owned)
-            .map(|(&shared, &owned)| shared || !owned)
-            .collect();
+        let rings = Rings::new(&piece.mesh);
+        let count = piece.mesh.points.len();
+        let mut is_fixed = Vec::with_capacity(count);
+        for (&is_shared, &is_owned) in shared.iter().zip(&piece.owned) {
+            is_fixed.push(is_shared || !is_owned);
+        }
+
         let mut area = 0.0;
         for triangle in rings.triangles() {
             let [a, b, c] = triangle.map(|vertex| rings.point(vertex));
             area += twice_area(a, b, c);
-            triangle
-                .iter()
-                .for_each(|&vertex| is_fixed[vertex as usize] |= quality(a, b, c) <= FLAT);
+            if quality(a, b, c) <= FLAT {
+                for vertex in triangle {
+                    is_fixed[vertex as usize] = true;
+                }
+            }
         }
-        let mut by_position: Vec<(Point, u32)> = rings
-            .points
-            .iter()
-            .map(|point| point.map(|x| x + 0.0))
-            .zip(0..)
-            .collect();
-        by_position
-            .sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
-        for twins in by_position
-            .chunk_by(|a, b| a.0 == b.0)
-            .filter(|twins| twins.len() > 1)
-        {
-            twins
-                .iter()
-                .for_each(|twin| is_fixed[twin.1 as usize] = true);
+
+        let by_position = sorted_by_position(&rings.points);
+        for pair in by_position.windows(2) {
+            if pair[0].point == pair[1].point {
+                is_fixed[pair[0].vertex as usize] = true;
+                is_fixed[pair[1].vertex as usize] = true;
+            }
         }
-        let (mut ring, mut is_inner) = (Ring::default(), vec![false; count]);
+
+        let mut ring = Ring::default();
+        let mut is_inside = vec![false; count];
         for vertex in 0..count {
-            let is_fan = rings.ring(vertex as u32, MAX_TRIANGLES_AT_VERTEX, &mut ring);
-            (is_fixed[vertex], is_inner[vertex]) =
-                (is_fixed[vertex] || !is_fan, is_fan && ring.is_closed);
+            rings.find_ring(vertex as u32, MAX_TRIANGLES_AT_VERTEX, &mut ring);
+            is_fixed[vertex] |= ring.fan == Fan::Irregular;
+            is_inside[vertex] = ring.fan == Fan::Closed;
         }
-        let (extent, free) = (
-            piece.mesh.extent(),
-            (0..count as u32).filter(|&vertex| !is_fixed[vertex as usize]),
-        );
+        let by_x = by_position.iter().map(|each| each.vertex);
+        let on_outline = by_x.filter(|&vertex| !is_inside[vertex as usize]);
+
+        let free = (0..count as u32).filter(|&vertex| !is_fixed[vertex as usize]);
+        let extent = piece.mesh.extent();
         Self {
-            queue: free.map(|vertex| Reverse((0, vertex))).collect(),
-            queued: vec![0; count],
-            went_to: (0..count as u32).collect(),
-            outline: by_position
-                .into_iter()
-                .map(|(_, vertex)| vertex)
-                .filter(|&vertex| !is_inner[vertex as usize])
-                .collect(),
-            spare_area: OUTLINE_BUDGET * area,
-            scale: 1e12 / squared_distance(extent.low, extent.high).max(1e-290),
-            owned: piece.owned.iter().filter(|&&owned| owned).count(),
-            removed: 0,
-            level: 0,
-            rings_at_hand: Default::default(),
             centres: rings.points.clone(),
+            went_to: (0..count as u32).collect(),
+            queue: VertexQueue::new(count, free),
+            outline: Outline::new(on_outline.collect(), area),
+            length_scale: 1e12 / squared_distance(extent.low, extent.high).max(1e-290),
+            owned_count: piece.owned.iter().filter(|&&is_owned| is_owned).count(),
+            removed_count: 0,
+            level: 0,
             rings,
             collapse,
             is_fixed,
@@ -131,44 +127,25 @@ impl Simplified {
     /// vertex, the one that it joined, and whether they met at their midpoint.
     pub fn halve(&mut self) -> Vec<(u32, u32, bool)> {
         self.level += 1;
-        let (target, mut collapses) = (
-            self.owned - self.owned.div_ceil(1 << self.level.min(40)),
-            Vec::new(),
-        );
-        let [mut ring, mut other] = std::mem::take(&mut self.rings_at_hand);
-        while self.removed < target
-            && let Some(Reverse((length, vertex))) = self.queue.pop()
+        let to_keep = self.owned_count.div_ceil(1 << self.level.min(40));
+        let mut collapses = Vec::new();
+        let mut ring = Ring::default();
+        let mut spare_ring = Ring::default();
+        while self.removed_count < self.owned_count - to_keep
+            && let Some(turn) = self.queue.pop()
         {
-            if self.queued[vertex as usize] != length {
-                continue;
-            }
-            self.queued[vertex as usize] = NOT_QUEUED;
-            if !self.rings.ring(vertex, MAX_TRIANGLES_AT_VERTEX, &mut ring) {
-                continue;
-            }
-            // Edges are tried from the shortest on. One that is longer than its turn goes back in the queue.
-            let mut tried = None;
-            while let Some(edge) = (0..ring.neighbours.len())
-                .map(|at| (self.length(vertex, ring.neighbours[at]), at))
-                .filter(|&edge| Some(edge) > tried)
-                .min()
+            let vertex = turn.vertex;
+            self.find_ring(vertex, &mut ring);
+            if ring.fan != Fan::Irregular
+                && let Some(chosen) = self.take_turn(turn, &ring, &mut spare_ring)
             {
-                tried = Some(edge);
-                if edge.0 > length {
-                    self.enqueue(vertex, edge.0);
-                    break;
-                }
-                if let Some(plan) = self.plan(vertex, &ring, edge.1, &mut other) {
-                    collapses.push((vertex, plan.onto, plan.to_midpoint));
-                    self.carry_out(vertex, &ring, plan);
-                    break;
-                }
+                self.carry_out(vertex, &ring, &chosen);
+                let met_at_midpoint = chosen.meeting == Collapse::Midpoint;
+                collapses.push((vertex, chosen.survivor, met_at_midpoint));
             }
         }
-        self.rings_at_hand = [ring, other];
-        let went_to = &self.went_to;
-        self.outline
-            .retain(|&vertex| went_to[vertex as usize] == vertex);
+        let is_present = |vertex: u32| self.went_to[vertex as usize] == vertex;
+        self.outline.finish_level(is_present);
         collapses
     }
 
@@ -182,151 +159,233 @@ impl Simplified {
         self.rings.triangles()
     }
 
-    /// The triangle of this level that holds the removed `vertex`, and its barycentric weights there.
-    pub(super) fn locate(&self, vertex: u32) -> Option<([u32; 3], [f64; 3])> {
-        let mut near = vertex;
-        while self.went_to[near as usize] != near {
-            near = self.went_to[near as usize];
+    /// Where the removed `vertex` lies among the triangles of this level.
+    pub(super) fn locate(&self, vertex: u32) -> Option<Location> {
+        let mut survivor = vertex;
+        while !self.is_present(survivor) {
+            survivor = self.went_to[survivor as usize];
         }
-        self.rings.locate(self.rings.point(vertex), near)
+        self.rings.locate(self.rings.point(vertex), survivor)
     }
 
-    fn length(&self, a: u32, b: u32) -> u32 {
-        ((squared_distance(self.centres[a as usize], self.centres[b as usize]) * self.scale) as f32)
-            .to_bits()
+    fn is_present(&self, vertex: u32) -> bool {
+        self.went_to[vertex as usize] == vertex
     }
 
-    fn enqueue(&mut self, vertex: u32, length: u32) {
-        if !self.is_fixed[vertex as usize] && length < self.queued[vertex as usize] {
-            self.queued[vertex as usize] = length;
-            self.queue.push(Reverse((length, vertex)));
+    fn find_ring(&self, vertex: u32, ring: &mut Ring) {
+        self.rings.find_ring(vertex, MAX_TRIANGLES_AT_VERTEX, ring);
+    }
+
+    /// The bits of the edge's squared length. Those of a positive float grow as the float does.
+    fn length_key(&self, a: u32, b: u32) -> LengthKey {
+        let squared = squared_distance(self.centres[a as usize], self.centres[b as usize]);
+        ((squared * self.length_scale) as f32).to_bits()
+    }
+
+    fn enqueue(&mut self, vertex: u32, length: LengthKey) {
+        if !self.is_fixed[vertex as usize] {
+            self.queue.push(vertex, length);
         }
     }
 
-    fn carry_out(
-        &mut self,
+    /// Tries the edges of a vertex from the shortest on, and returns the first sound collapse.
+    ///
+    /// At an edge that is longer than the turn's key, other vertices may have shorter ones, so the
+    /// vertex goes back into the queue. If no edge will do, it waits for its neighbours to change.
+    fn take_turn(&mut self, turn: Turn, ring: &Ring, spare: &mut Ring) -> Option<EdgeCollapse> {
+        let mut last_tried = None;
+        while let Some(edge) = self.next_shortest_edge(turn.vertex, ring, last_tried) {
+            if edge.length > turn.key {
+                self.enqueue(turn.vertex, edge.length);
+                return None;
+            }
+            if let Some(sound) = self.check_collapse(turn.vertex, ring, edge.place, spare) {
+                return Some(sound);
+            }
+            last_tried = Some(edge);
+        }
+        None
+    }
+
+    /// The shortest edge of `vertex` that comes after `last_tried`.
+    fn next_shortest_edge(
+        &self,
         vertex: u32,
         ring: &Ring,
-        Plan {
-            onto,
-            to_midpoint,
-            swept,
-        }: Plan,
-    ) {
-        if to_midpoint {
-            self.rings.points[onto as usize] = self.midpoint(vertex, onto);
+        last_tried: Option<Edge>,
+    ) -> Option<Edge> {
+        let mut shortest = None;
+        for (place, &neighbour) in ring.neighbours.iter().enumerate() {
+            let length = self.length_key(vertex, neighbour);
+            let edge = Edge { length, place };
+            let is_untried = last_tried.is_none_or(|tried| edge > tried);
+            if is_untried && shortest.is_none_or(|shortest| edge < shortest) {
+                shortest = Some(edge);
+            }
         }
-        let [gone, kept] = [vertex, onto].map(|end| self.centres[end as usize]);
-        self.centres[onto as usize] = [0, 1].map(|axis| (gone[axis] + kept[axis]) / 2.0);
-        self.rings.collapse(vertex, onto);
-        (self.went_to[vertex as usize], self.removed, self.spare_area) =
-            (onto, self.removed + 1, self.spare_area - swept);
-        // These edges are new, or may have been refused. The survivor's others change little, and keep their turn.
-        for &neighbour in ring
-            .neighbours
-            .iter()
-            .filter(|&&neighbour| neighbour != onto)
-        {
-            let length = self.length(neighbour, onto);
-            self.enqueue(neighbour, length);
-            self.enqueue(onto, length);
+        shortest
+    }
+
+    /// Removes `vertex`, whose neighbours are `ring`.
+    fn carry_out(&mut self, vertex: u32, ring: &Ring, collapse: &EdgeCollapse) {
+        let survivor = collapse.survivor;
+        if collapse.meeting == Collapse::Midpoint {
+            self.rings.points[survivor as usize] = self.midpoint(vertex, survivor);
+        }
+        self.centres[survivor as usize] = midpoint(
+            self.centres[vertex as usize],
+            self.centres[survivor as usize],
+        );
+        self.rings.collapse(vertex, survivor);
+        self.went_to[vertex as usize] = survivor;
+        self.removed_count += 1;
+        self.outline.spend(collapse.swept_area);
+
+        // These edges are new, or were refused and may pass this time. The survivor's other edges
+        // change little, and keep their places in the queue.
+        for &neighbour in &ring.neighbours {
+            if neighbour != survivor {
+                let length = self.length_key(neighbour, survivor);
+                self.enqueue(neighbour, length);
+                self.enqueue(survivor, length);
+            }
         }
     }
 
     fn midpoint(&self, a: u32, b: u32) -> Point {
-        [0, 1].map(|axis| (self.rings.point(a)[axis] + self.rings.point(b)[axis]) / 2.0)
+        midpoint(self.rings.point(a), self.rings.point(b))
     }
 
-    /// How `vertex` can go onto neighbour `at` of its `ring`, if it can.
-    fn plan(&self, vertex: u32, ring: &Ring, at: usize, other: &mut Ring) -> Option<Plan> {
-        let (around, onto) = (&ring.neighbours[..], ring.neighbours[at]);
-        let swept = if ring.is_closed {
-            0.0
-        } else {
-            self.swept_by_outline(vertex, around, at)?
-        };
-        // The ends may share only the neighbours across the edge, or the mesh would pinch or a hole close.
-        let is_across = |place: usize| {
-            place.abs_diff(at) == 1 || (ring.is_closed && place.abs_diff(at) == around.len() - 1)
-        };
-        for (count, side) in self.rings.far_sides(onto).enumerate() {
-            let pinches = around
-                .iter()
-                .enumerate()
-                .any(|(place, neighbour)| side.contains(neighbour) && !is_across(place));
-            (!pinches && count + around.len() < MAX_TRIANGLES_AT_VERTEX).then_some(())?;
+    /// The collapse of `vertex` onto the neighbour at `place` in its `ring`, if that is sound.
+    /// `spare` is room for the neighbour's ring.
+    fn check_collapse(
+        &self,
+        vertex: u32,
+        ring: &Ring,
+        place: usize,
+        spare: &mut Ring,
+    ) -> Option<EdgeCollapse> {
+        let survivor = ring.neighbours[place];
+        let mut swept_area = 0.0;
+        if ring.fan == Fan::Open {
+            swept_area = self.check_outline(vertex, &ring.neighbours, place)?;
         }
-        let may_move =
-            self.collapse == Collapse::Midpoint && ring.is_closed && !self.is_fixed[onto as usize];
-        if may_move && self.rings.ring(onto, MAX_TRIANGLES_AT_VERTEX, other) && other.is_closed {
-            let midpoint = self.midpoint(vertex, onto);
-            let is_sound =
-                self.can_move(vertex, onto, midpoint) && self.can_move(onto, vertex, midpoint);
-            return is_sound.then_some(Plan {
-                onto,
-                to_midpoint: true,
-                swept,
-            });
+        if !self.keeps_topology(ring, place) {
+            return None;
         }
-        self.can_move(vertex, onto, self.rings.point(onto))
-            .then_some(Plan {
-                onto,
-                to_midpoint: false,
-                swept,
-            })
+
+        let mut meeting = Collapse::OntoEnd;
+        if self.collapse == Collapse::Midpoint
+            && ring.fan == Fan::Closed
+            && !self.is_fixed[survivor as usize]
+        {
+            self.find_ring(survivor, spare);
+            if spare.fan == Fan::Closed {
+                meeting = Collapse::Midpoint;
+            }
+        }
+        let is_sound = match meeting {
+            Collapse::OntoEnd => self.can_move(vertex, survivor, self.rings.point(survivor)),
+            Collapse::Midpoint => {
+                let midpoint = self.midpoint(vertex, survivor);
+                self.can_move(vertex, survivor, midpoint)
+                    && self.can_move(survivor, vertex, midpoint)
+            }
+        };
+        is_sound.then_some(EdgeCollapse {
+            survivor,
+            meeting,
+            swept_area,
+        })
     }
 
-    /// Whether the triangles of `vertex`, but for those that it shares with `partner`, are sound with it at `to`.
-    fn can_move(&self, vertex: u32, partner: u32, to: Point) -> bool {
-        let (mut before, mut after) = (1f64, 1f64);
+    /// Whether the neighbour at `place` can take over the `ring` of a vertex.
+    ///
+    /// The two may have no neighbours in common but the tips of the triangles on their edge, or the
+    /// mesh would pinch or a hole close. Nor may the survivor get too many triangles.
+    fn keeps_topology(&self, ring: &Ring, place: usize) -> bool {
+        let count = ring.neighbours.len();
+        let is_tip = |other_place: usize| {
+            let apart = other_place.abs_diff(place);
+            apart == 1 || (ring.fan == Fan::Closed && apart == count - 1)
+        };
+        let survivor = ring.neighbours[place];
+        for (triangles_so_far, side) in self.rings.far_sides(survivor).enumerate() {
+            if triangles_so_far + count >= MAX_TRIANGLES_AT_VERTEX {
+                return false;
+            }
+            for (other_place, &neighbour) in ring.neighbours.iter().enumerate() {
+                if side.has_end(neighbour) && !is_tip(other_place) {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    /// Whether the triangles of `vertex` are good enough once it has moved to `target`. Those that
+    /// it shares with `partner` vanish, and so count only as they were.
+    fn can_move(&self, vertex: u32, partner: u32, target: Point) -> bool {
+        let mut worst_before = 1f64;
+        let mut worst_after = 1f64;
         for side in self.rings.far_sides(vertex) {
-            let [a, b] = side.map(|corner| self.rings.point(corner));
-            before = before.min(quality(self.rings.point(vertex), a, b));
-            after = after.min(if side.contains(&partner) {
-                1.0
-            } else {
-                quality(to, a, b)
-            });
+            let a = self.rings.point(side.from);
+            let b = self.rings.point(side.to);
+            worst_before = worst_before.min(quality(self.rings.point(vertex), a, b));
+            if !side.has_end(partner) {
+                worst_after = worst_after.min(quality(target, a, b));
+            }
         }
-        after > FAIR_QUALITY.min(0.8 * before).max(1e3 * FLAT)
+        let good_enough = FAIR_QUALITY.min(0.8 * worst_before);
+        worst_after > good_enough.max(1e3 * FLAT)
     }
 
-    /// Twice the area across which the outline moves if `vertex` goes onto neighbour `at`, if it may.
-    fn swept_by_outline(&self, vertex: u32, around: &[u32], at: usize) -> Option<f64> {
-        let ends = [around[0], around[around.len() - 1]];
+    /// Twice the area across which the outline moves if `vertex`, which is on it, goes onto the one
+    /// at `place` among its `neighbours`. `None` if it may not.
+    fn check_outline(&self, vertex: u32, neighbours: &[u32], place: usize) -> Option<f64> {
+        let last_place = neighbours.len() - 1;
+        let is_along_outline = place == 0 || place == last_place;
+        if !is_along_outline {
+            return None;
+        }
+        let next = neighbours[0];
+        let previous = neighbours[last_place];
         // Between two shared vertices, another rank may have the same edge.
-        let is_along = (at == 0 || at == around.len() - 1)
-            && !ends.iter().all(|&end| self.is_fixed[end as usize]);
-        // A triangle that stands alone at either end would take that vertex with it.
-        let has_others = |end: u32| self.rings.far_sides(end).nth(1).is_some();
-        (is_along && (around.len() > 2 || ends.into_iter().all(has_others))).then_some(())?;
-        let [next, here, last] = [ends[0], vertex, ends[1]].map(|each| self.rings.point(each));
-        let along =
-            (here[0] - last[0]) * (next[0] - here[0]) + (here[1] - last[1]) * (next[1] - here[1]);
-        let is_gentle = along
-            > SHARP_TURN
-                * squared_distance(last, here).sqrt()
-                * squared_distance(here, next).sqrt();
-        // No one collapse takes much of what is left, so that the rest of the outline gets its share.
-        let cut = twice_area(last, here, next);
-        (is_gentle && cut.abs() <= self.spare_area / (8 + self.outline.len() / 8) as f64)
-            .then_some(())?;
-        // Filling a bay must not cover another shore.
-        let x = |each: &u32| self.rings.point(*each)[0];
-        let from = self
-            .outline
-            .partition_point(|each| x(each) < last[0].min(here[0]).min(next[0]));
-        let mut nearby = self.outline[from..]
-            .iter()
-            .take_while(|each| x(each) <= last[0].max(here[0]).max(next[0]));
-        let is_covered = |&each: &u32| {
-            let is_other =
-                each != vertex && !ends.contains(&each) && self.went_to[each as usize] == each;
-            is_other
-                && [(here, last), (next, here), (last, next)]
-                    .iter()
-                    .all(|&(a, b)| twice_area(a, b, self.rings.point(each)) >= 0.0)
+        if self.is_fixed[next as usize] && self.is_fixed[previous as usize] {
+            return None;
+        }
+        // If the vertex's only triangle goes, both other corners must still have one.
+        let has_second_triangle = |corner: u32| self.rings.far_sides(corner).nth(1).is_some();
+        if neighbours.len() <= 2 && !(has_second_triangle(next) && has_second_triangle(previous)) {
+            return None;
+        }
+        let corner = Corner {
+            previous,
+            vertex,
+            next,
         };
-        (cut >= 0.0 || !nearby.any(is_covered)).then_some(cut.abs())
+        let is_present = |vertex| self.is_present(vertex);
+        self.outline.area_swept_by(corner, &self.rings, is_present)
     }
+}
+
+/// A vertex and its position.
+struct PlacedVertex {
+    point: Point,
+    vertex: u32,
+}
+
+/// All vertices by x and then by y, so that those at one position are next to each other.
+fn sorted_by_position(points: &[Point]) -> Vec<PlacedVertex> {
+    let mut sorted = Vec::with_capacity(points.len());
+    for (vertex, &[x, y]) in (0..).zip(points) {
+        // Adding 0 turns -0 into 0, which would otherwise sort apart.
+        let point = [x + 0.0, y + 0.0];
+        sorted.push(PlacedVertex { point, vertex });
+    }
+    sorted.sort_unstable_by(|a, b| {
+        let by_x = a.point[0].total_cmp(&b.point[0]);
+        by_x.then(a.point[1].total_cmp(&b.point[1]))
+    });
+    sorted
 }
