@@ -1,10 +1,13 @@
 //! The range of each member of a record, which other jobs take their bins or bounds from.
+//!
+//! A key is a member's number, and its reduction object is the pair `(least, greatest)`.
 
 use fearless_simd::{f64x8, prelude::*};
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
 use crate::lanes::{LANES, for_each_vector};
 
+/// The range of no values, which any value replaces.
 const EMPTY: (f64, f64) = (f64::INFINITY, f64::NEG_INFINITY);
 
 /// The least and the greatest value of each member, over the records without a missing value.
@@ -16,10 +19,9 @@ pub struct Extremes {
 impl Extremes {
     /// Reads one member's range from the job's combination map. `None` if no record was present.
     pub fn result(&self, map: &CombinationMap<(f64, f64)>, member: usize) -> Option<(f64, f64)> {
-        // Adding zero makes -0 into 0, since which of the two wins depends on the order.
-        map.get(member as Key)
-            .filter(|(low, high)| low <= high)
-            .map(|(low, high)| (low + 0.0, high + 0.0))
+        let &(low, high) = map.get(member as Key)?;
+        // Adding zero makes -0 into 0. Which of the two is an extreme depends on the values' order.
+        (low <= high).then_some((low + 0.0, high + 0.0))
     }
 }
 
@@ -40,8 +42,10 @@ impl Job for Extremes {
         Some(self.width)
     }
 
-    fn keys(&self, _: Record, each: impl FnMut(Key)) {
-        (0..self.width as Key).for_each(each);
+    fn keys(&self, _: Record, mut each: impl FnMut(Key)) {
+        for member in 0..self.width {
+            each(member as Key);
+        }
     }
 
     fn accumulate(&self, member: Key, record: Record, range: &mut (f64, f64)) {
@@ -50,28 +54,38 @@ impl Job for Extremes {
     }
 
     fn merge(&self, range: &mut (f64, f64), other: (f64, f64)) {
-        *range = (range.0.min(other.0), range.1.max(other.1));
+        let (low, high) = range;
+        let (other_low, other_high) = other;
+        *low = low.min(other_low);
+        *high = high.max(other_high);
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let (lows, highs) = match self.width {
-            1 => vectorized!(simd => by_lane::<_, false>(simd, run.values())),
-            2 => vectorized!(simd => by_lane::<_, true>(simd, run.values())),
+        let lanes = match self.width {
+            1 => vectorized!(|simd| extremes_by_lane::<_, 1>(simd, run.values())),
+            2 => vectorized!(|simd| extremes_by_lane::<_, 2>(simd, run.values())),
             _ => return reducer.reduce_records(self, run),
         };
-        (0..LANES).for_each(|lane| {
-            self.merge(
-                &mut reducer.objects()[lane % self.width],
-                (lows[lane], highs[lane]),
-            )
-        });
+        let ranges = reducer.objects();
+        for lane in 0..LANES {
+            let member = lane % self.width;
+            self.merge(&mut ranges[member], (lanes.low[lane], lanes.high[lane]));
+        }
         Ok(())
     }
 }
 
+/// The least and the greatest value that each lane has seen.
+struct LaneExtremes {
+    low: [f64; LANES],
+    high: [f64; LANES],
+}
+
+/// The extremes of records of one value or two. A lane always sees the same member of them.
 #[inline(always)]
-fn by_lane<S: Simd, const PAIRS: bool>(simd: S, values: &[f64]) -> ([f64; LANES], [f64; LANES]) {
-    let (mut low, mut high) = (f64x8::splat(simd, EMPTY.0), f64x8::splat(simd, EMPTY.1));
+fn extremes_by_lane<S: Simd, const WIDTH: usize>(simd: S, values: &[f64]) -> LaneExtremes {
+    let mut low = f64x8::splat(simd, f64::INFINITY);
+    let mut high = f64x8::splat(simd, f64::NEG_INFINITY);
     for_each_vector(
         simd,
         values,
@@ -79,14 +93,17 @@ fn by_lane<S: Simd, const PAIRS: bool>(simd: S, values: &[f64]) -> ([f64; LANES]
         #[inline(always)]
         |vector| {
             let mut is_present = vector.is_finite();
-            if PAIRS {
-                is_present &= vector.slide_within_blocks::<1>(vector).is_finite();
+            if WIDTH == 2 {
+                // A value counts only if the other of its record is present too.
+                let swapped_in_pairs = vector.slide_within_blocks::<1>(vector);
+                is_present &= swapped_in_pairs.is_finite();
             }
-            (low, high) = (
-                is_present.select(low.min(vector), low),
-                is_present.select(high.max(vector), high),
-            );
+            low = is_present.select(low.min(vector), low);
+            high = is_present.select(high.max(vector), high);
         },
     );
-    (low.to_array(), high.to_array())
+    LaneExtremes {
+        low: low.to_array(),
+        high: high.to_array(),
+    }
 }

@@ -1,9 +1,13 @@
 //! Counts of values in equal bins.
+//!
+//! A key is a slot of [`Bins`], and its reduction object is a count.
 
+use fearless_simd::Simd;
 use serde::Serialize;
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
 use crate::bins::{Bins, tally};
+use crate::checks::require_width;
 use crate::lanes::{LANES, load};
 
 const MAX_BINS: usize = 1 << 22;
@@ -41,13 +45,12 @@ impl Histogram {
     /// Reads the result from the job's combination map.
     pub fn result(&self, map: &CombinationMap<u64>) -> Counted {
         let count = |slot: usize| map.get(slot as Key).copied().unwrap_or(0);
-        let [below, above, missing] = [0, 1, 2].map(|extra| count(self.bins.count + extra));
         Counted {
             edges: self.bins.edges(),
             counts: (0..self.bins.count).map(count).collect(),
-            below,
-            above,
-            missing,
+            below: count(self.bins.below_slot()),
+            above: count(self.bins.above_slot()),
+            missing: count(self.bins.missing_slot()),
         }
     }
 }
@@ -62,11 +65,11 @@ impl Job for Histogram {
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
-        crate::require_width(records, 1)
+        require_width(records, 1)
     }
 
     fn key_range(&self) -> Option<usize> {
-        Some(self.bins.count + 3)
+        Some(self.bins.slot_count())
     }
 
     fn key(&self, record: Record) -> Option<Key> {
@@ -82,13 +85,24 @@ impl Job for Histogram {
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let ((vectors, rest), counts) = (run.values().as_chunks::<LANES>(), reducer.objects());
-        vectorized!(simd => {
-            let bins = Bins::in_lanes(simd, &self.bins);
-            tally(counts, vectors.len(), #[inline(always)] |group| bins.slots(load(simd, &vectors[group])));
-        });
-        rest.iter()
-            .for_each(|&value| counts[self.bins.slot(value)] += 1);
+        let counts = reducer.objects();
+        let (vectors, rest) = run.values().as_chunks::<LANES>();
+        vectorized!(|simd| count_in_bins(simd, &self.bins, vectors, counts));
+        for &value in rest {
+            counts[self.bins.slot(value)] += 1;
+        }
         Ok(())
     }
+}
+
+/// Adds each value of `vectors` to the count of its slot.
+#[inline(always)]
+fn count_in_bins<S: Simd>(simd: S, bins: &Bins, vectors: &[[f64; LANES]], counts: &mut [u64]) {
+    let bins = bins.in_lanes(simd);
+    tally(
+        counts,
+        vectors.len(),
+        #[inline(always)]
+        |group| bins.slots(load(simd, &vectors[group])),
+    );
 }

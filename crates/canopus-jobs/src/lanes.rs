@@ -1,19 +1,20 @@
-//! What the vector kernels share. They all have eight lanes, so sums round alike on every processor.
+//! Arithmetic that the vector kernels share.
+//!
+//! A vector has eight lanes on every processor, so sums round alike on all of them.
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
-use smart_core::simd::{fetch, fetch_ahead};
-use smart_core::{Job, Reducer, Result, Run};
+use smart_core::simd::fetch_ahead;
 
 pub(crate) const LANES: usize = 8;
 
-/// The first eight of `values`, which are being streamed through.
+/// Loads the first eight of `values`, and prefetches those that a pass over them needs later.
 #[inline(always)]
 pub(crate) fn load<S: Simd>(simd: S, values: &[f64]) -> f64x8<S> {
     fetch_ahead(&values[..LANES]);
     f64x8::from_slice(simd, &values[..LANES])
 }
 
-/// Calls `each` with every eight of `values`. The last is filled up with `pad`.
+/// Calls `each` with `values`, eight at a time. The last vector is filled up with `pad`.
 #[inline(always)]
 pub(crate) fn for_each_vector<S: Simd>(
     simd: S,
@@ -26,9 +27,8 @@ pub(crate) fn for_each_vector<S: Simd>(
         each(load(simd, vector));
     }
     if !rest.is_empty() {
-        each(f64x8::from_fn(simd, |lane| {
-            rest.get(lane).copied().unwrap_or(pad)
-        }));
+        let padded = f64x8::from_fn(simd, |lane| rest.get(lane).copied().unwrap_or(pad));
+        each(padded);
     }
 }
 
@@ -39,60 +39,102 @@ pub(crate) fn total<S: Simd>(vector: f64x8<S>) -> f64 {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 
-/// The sum and the number of the present `values`.
-#[inline(always)]
-pub(crate) fn sum_present<S: Simd>(simd: S, values: &[f64]) -> (f64, f64) {
-    if values.len() < LANES {
-        return values
-            .iter()
-            .filter(|value| value.is_finite())
-            .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+/// The sum of the values that are not missing, and their number.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PresentSum {
+    pub(crate) sum: f64,
+    pub(crate) count: f64,
+}
+
+impl PresentSum {
+    /// NaN if no value is present.
+    #[inline(always)]
+    pub(crate) fn mean(self) -> f64 {
+        self.sum / self.count
     }
-    let (mut sum, mut count) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
-    if values.len() >= 8 * LANES {
-        // Sums that do not wait for each other. A missing value shows in them, and is then looked for.
-        let ((blocks, rest), mut sums) = (values.as_chunks::<{ 4 * LANES }>(), [sum; 4]);
-        for block in blocks {
-            for (sum, vector) in sums.iter_mut().zip(block.as_chunks::<LANES>().0) {
-                *sum += load(simd, vector);
+}
+
+/// Adds up and counts those of `values` that are not missing.
+#[inline(always)]
+pub(crate) fn sum_present<S: Simd>(simd: S, values: &[f64]) -> PresentSum {
+    if values.len() < LANES {
+        let mut present = PresentSum::default();
+        for value in values {
+            if value.is_finite() {
+                present.sum += value;
+                present.count += 1.0;
             }
         }
-        let all = total((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest.iter().sum::<f64>();
-        if all.is_finite() {
-            return (all, values.len() as f64);
+        return present;
+    }
+
+    // Missing values are rare, and any of them makes the plain sum NaN or infinite. So for many
+    // values it pays to try that first.
+    if values.len() >= 8 * LANES {
+        let sum = sum_all(simd, values);
+        if sum.is_finite() {
+            let count = values.len() as f64;
+            return PresentSum { sum, count };
         }
     }
+
+    let mut sum = f64x8::splat(simd, 0.0);
+    let mut count = f64x8::splat(simd, 0.0);
     for_each_vector(
         simd,
         values,
         f64::NAN,
         #[inline(always)]
         |vector| {
-            sum = vector.is_finite().select(sum + vector, sum);
-            count = vector.is_finite().select(count + 1.0, count);
+            let is_present = vector.is_finite();
+            sum = is_present.select(sum + vector, sum);
+            count = is_present.select(count + 1.0, count);
         },
     );
-    (total(sum), total(count))
+    PresentSum {
+        sum: total(sum),
+        count: total(count),
+    }
 }
 
-/// Added to a whole number below 2^51, this leaves the number in the lowest bits.
+/// The sum of all `values`, missing or not.
+#[inline(always)]
+fn sum_all<S: Simd>(simd: S, values: &[f64]) -> f64 {
+    // With four partial sums, an addition does not have to wait for the one before.
+    let mut sums = [f64x8::splat(simd, 0.0); 4];
+    let (blocks, rest) = values.as_chunks::<{ 4 * LANES }>();
+    for block in blocks {
+        let (vectors, _) = block.as_chunks::<LANES>();
+        for (sum, vector) in sums.iter_mut().zip(vectors) {
+            *sum += load(simd, vector);
+        }
+    }
+    total((sums[0] + sums[1]) + (sums[2] + sums[3])) + rest.iter().sum::<f64>()
+}
+
+/// 1.5 · 2⁵², around which the `f64`s are exactly 1 apart.
+///
+/// Adding it to a number below 2⁵¹ rounds that to a whole number, which is left in the lowest bits
+/// of the sum: the bits of `5.2 + ROUNDER` are those of `ROUNDER`, plus 5. So one addition converts
+/// a vector to integers, for which AVX2 has no instruction.
 pub(crate) const ROUNDER: f64 = 1.5 / f64::EPSILON;
 
-/// Whole numbers from 0 to 2³² as integers, in the low half of each lane.
+/// Converts whole numbers below 2³² to integers. Only the low 32 bits of each result count.
 #[inline(always)]
-pub(crate) fn whole<S: Simd>(vector: f64x8<S>) -> [u64; LANES] {
+pub(crate) fn to_integers<S: Simd>(vector: f64x8<S>) -> [u64; LANES] {
     (vector + ROUNDER).bitcast::<u64x8<S>>().to_array()
 }
 
 /// `e^x` for `x <= 0`, to a few units in the last place. Below -700 it is `e^-700`.
+///
+/// With `x = n ln 2 + r` for the nearest whole `n`, `e^x` is `2ⁿ e^r`. The first factor is built
+/// from its bits. Since `|r| < 0.35`, 14 terms of the Taylor series give the second.
 #[inline(always)]
 pub(crate) fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
-    // The first part of ln 2 has few enough bits that its multiples are exact.
-    const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
-    let x = x.max(-700.0);
-    let rounded = x * std::f64::consts::LOG2_E + ROUNDER;
-    let rest = x - (rounded - ROUNDER) * LN_2.0 - (rounded - ROUNDER) * LN_2.1;
-    // The Taylor series, as its even and its odd terms, which do not wait for each other.
+    // ln 2 in two parts. The first has so few bits that its multiples are exact.
+    const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+    const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+    // From 12! and 13! down to 2! and 3!.
     const FACTORIALS: [[f64; 2]; 6] = [
         [479_001_600.0, 6_227_020_800.0],
         [3_628_800.0, 39_916_800.0],
@@ -101,101 +143,40 @@ pub(crate) fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
         [24.0, 120.0],
         [2.0, 6.0],
     ];
-    let (square, mut even, mut odd) = (
-        rest * rest,
-        f64x8::splat(simd, 0.0),
-        f64x8::splat(simd, 0.0),
-    );
-    for [of_even, of_odd] in FACTORIALS {
-        (even, odd) = (
-            (even + 1.0 / of_even) * square,
-            (odd + 1.0 / of_odd) * square,
-        );
+    const EXPONENT_BIAS: u64 = 1023;
+
+    let x = x.max(-700.0);
+    let rounded = x * std::f64::consts::LOG2_E + ROUNDER;
+    let n = rounded - ROUNDER;
+    let r = x - n * LN_2_HIGH - n * LN_2_LOW;
+
+    // Horner's rule, on the even and the odd terms apart, so that the two can run side by side.
+    let r_squared = r * r;
+    let mut even = f64x8::splat(simd, 0.0);
+    let mut odd = f64x8::splat(simd, 0.0);
+    for [even_factorial, odd_factorial] in FACTORIALS {
+        even = (even + 1.0 / even_factorial) * r_squared;
+        odd = (odd + 1.0 / odd_factorial) * r_squared;
     }
-    let power = (rounded.bitcast::<u64x8<S>>() + 1023) << 52;
-    ((even + 1.0) + (odd + 1.0) * rest) * power.bitcast::<f64x8<S>>()
+    let exp_r = (even + 1.0) + (odd + 1.0) * r;
+
+    // The lowest bits of `rounded` hold `n`. The shift moves them into the exponent.
+    let two_to_the_n = (rounded.bitcast::<u64x8<S>>() + EXPONENT_BIAS) << 52;
+    exp_r * two_to_the_n.bitcast::<f64x8<S>>()
 }
 
-/// How many groups of eight records [`load_columns`] can take from `values`.
-#[inline(always)]
-pub(crate) fn groups(values: &[f64], width: usize) -> usize {
-    let overhang = if width.is_power_of_two() {
-        0
-    } else {
-        width.next_multiple_of(LANES) - width
-    };
-    values.len().saturating_sub(overhang) / (LANES * width)
-}
-
-/// Reduces one by one the records that a kernel did not: the groups that start at `left_out`, because
-/// they have missing values, and those after the last group.
-pub(crate) fn reduce_left_out<J: Job>(
-    job: &J,
-    run: &Run,
-    left_out: &[usize],
-    reducer: &mut Reducer<J>,
-) -> Result<()> {
-    let last = groups(run.values(), run.width()) * LANES..run.values().len() / run.width();
-    let mut numbers = left_out
-        .iter()
-        .flat_map(|&first| first..first + LANES)
-        .chain(last);
-    numbers.try_for_each(|number| reducer.reduce_record(job, run.record(number)))
-}
-
-/// Turns the first eight records of `values` so that each of `columns` holds one member of all eight.
+/// Transposes eight rows of eight.
 ///
-/// Nothing is fetched ahead here: many requests at once would stall the processor, so the
-/// caller spreads them over its work with [`fetch_next_group`].
-#[inline(always)]
-pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f64], columns: &mut [f64x8<S>]) {
-    macro_rules! at {
-        ($start:expr) => {
-            f64x8::from_slice(simd, &values[$start..][..LANES])
-        };
-    }
-    match columns {
-        [a] => *a = at!(0),
-        [a, b] => (*a, *b) = at!(0).deinterleave(at!(8)),
-        [a, b, c, d] => {
-            let ((even, odd), (later_even, later_odd)) =
-                (at!(0).deinterleave(at!(8)), at!(16).deinterleave(at!(24)));
-            ((*a, *c), (*b, *d)) = (even.deinterleave(later_even), odd.deinterleave(later_odd));
-        }
-        _ => {
-            let width = columns.len();
-            for (start, columns) in (0..).step_by(LANES).zip(columns.chunks_mut(LANES)) {
-                let mut rows = [columns[0]; LANES];
-                for (record, row) in rows.iter_mut().enumerate() {
-                    *row = f64x8::from_slice(simd, &values[record * width + start..][..LANES]);
-                }
-                let rows = transposed(rows);
-                match columns.first_chunk_mut() {
-                    Some(all) => *all = rows,
-                    None => columns
-                        .iter_mut()
-                        .zip(rows)
-                        .for_each(|(column, row)| *column = row),
-                }
-            }
-        }
-    }
-}
-
-/// Asks for one of the cache lines of the eight records after those at the start of `values`.
-#[inline(always)]
-pub(crate) fn fetch_next_group(values: &[f64], width: usize, member: usize) {
-    fetch(values, (width.max(64) + member) * LANES);
-}
-
-/// Three perfect shuffles transpose eight by eight.
+/// Each round interleaves row `i` with row `i + 4`. That rotates the six bits of an element's row
+/// and column by one place, so after three rounds row and column have changed places.
 #[inline(always)]
 pub(crate) fn transposed<S: Simd>(mut rows: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
     for _ in 0..3 {
         let before = rows;
         for pair in 0..LANES / 2 {
-            (rows[2 * pair], rows[2 * pair + 1]) =
-                before[pair].interleave(before[pair + LANES / 2]);
+            let (low, high) = before[pair].interleave(before[pair + LANES / 2]);
+            rows[2 * pair] = low;
+            rows[2 * pair + 1] = high;
         }
     }
     rows
@@ -203,13 +184,20 @@ pub(crate) fn transposed<S: Simd>(mut rows: [f64x8<S>; LANES]) -> [f64x8<S>; LAN
 
 #[cfg(test)]
 mod tests {
+    use smart_core::vectorized;
+
     use super::*;
+
+    #[inline(always)]
+    fn exp_of_one<S: Simd>(simd: S, x: f64) -> f64 {
+        exp(simd, f64x8::splat(simd, x)).to_array()[3]
+    }
 
     #[test]
     fn exp_agrees_with_the_standard_library() {
-        for x in (0..7000).map(|tenths| f64::from(tenths) * -0.0999) {
-            let ours =
-                smart_core::vectorized!(simd => exp(simd, f64x8::splat(simd, x)).to_array()[3]);
+        for step in 0..7000 {
+            let x = f64::from(step) * -0.0999;
+            let ours = vectorized!(|simd| exp_of_one(simd, x));
             assert!((ours / x.exp() - 1.0).abs() < 1e-15, "at {x}");
         }
     }

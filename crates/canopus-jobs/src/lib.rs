@@ -13,12 +13,15 @@
 //! let mut task = Task::new(Histogram::new(2, (0.0, 1.0))?);
 //! scheduler.run(&mut task, &field.records())?;
 //! let counted = task.job().result(task.map());
-//! assert_eq!((counted.counts, counted.above), (vec![2, 1], 1));
+//! assert_eq!(counted.counts, [2, 1]);
+//! assert_eq!(counted.above, 1);
 //! # Ok::<(), smart_core::Error>(())
 //! ```
 
 mod bins;
 mod blobs;
+mod checks;
+mod columns;
 mod extremes;
 mod grid_aggregation;
 mod histogram;
@@ -48,22 +51,4 @@ pub use refactor::{Decimation, Delta, Refactored, Refactoring, TileLevels};
 pub use stats::{Stats, Summary};
 pub use window::{MovingAverage, MovingMedian, SavitzkyGolay};
 
-/// The most iterations of an iterative job.
-const MAX_ITERATIONS: usize = 1_000_000;
-
-fn check_iterations(iterations: usize) -> smart_core::Result<()> {
-    smart_core::require!(
-        (1..=MAX_ITERATIONS).contains(&iterations),
-        "iterations must be from 1 to {MAX_ITERATIONS}, not {iterations}"
-    );
-    Ok(())
-}
-
-fn require_width(records: &smart_core::Records, width: usize) -> smart_core::Result<()> {
-    smart_core::require!(
-        records.width() == width,
-        "this job takes records of {width} values, not {}",
-        records.width()
-    );
-    Ok(())
-}
+use checks::require_width;

@@ -1,4 +1,11 @@
 //! Logistic regression by full-batch gradient descent.
+//!
+//! A record's *score* `z` is the weighted sum of its values plus the intercept, and the model gives
+//! a true label the chance `1 / (1 + e^-z)`. The *residual* is that chance less the label, as 0
+//! or 1. The gradient of the log-loss is the sum of each record's values times its residual.
+//!
+//! The loss itself is `ln(1 + e^-z)` for a true label and `ln(1 + e^z)` for a false one. So that
+//! nothing overflows, it is computed as `max(∓z, 0) + ln(1 + e^-|z|)`.
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
@@ -6,7 +13,9 @@ use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
 };
 
-use crate::lanes::{LANES, exp, fetch_next_group, groups, load_columns, reduce_left_out, total};
+use crate::checks::check_iterations;
+use crate::columns::{fetch_next_group, group_count, load_columns, reduce_left_out};
+use crate::lanes::{LANES, exp, total};
 
 /// Descends the mean log-loss from zeros. A record's last value is its label, true if above 0.
 ///
@@ -17,7 +26,7 @@ pub struct LogisticRegression {
     rate: f64,
     /// The intercept comes last, in the label's place.
     weights: Vec<f64>,
-    done: usize,
+    steps_taken: usize,
 }
 
 /// The result of [`LogisticRegression`].
@@ -32,6 +41,7 @@ pub struct Model {
     pub loss: Option<f64>,
 }
 
+/// The reduction object of [`LogisticRegression`]: sums over the records of one pass.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Batch {
     gradient: Vec<f64>,
@@ -42,7 +52,7 @@ pub struct Batch {
 impl LogisticRegression {
     /// Takes `iterations` steps of `rate` times the gradient.
     pub fn new(iterations: usize, rate: f64) -> Result<Self> {
-        crate::check_iterations(iterations)?;
+        check_iterations(iterations)?;
         require!(
             rate.is_finite() && rate > 0.0,
             "rate must be a positive number, not {rate}"
@@ -51,7 +61,7 @@ impl LogisticRegression {
             iterations,
             rate,
             weights: vec![0.0],
-            done: 0,
+            steps_taken: 0,
         })
     }
 
@@ -59,106 +69,157 @@ impl LogisticRegression {
     pub fn result(&self, map: &CombinationMap<Batch>) -> Model {
         let mut weights = self.weights.clone();
         let intercept = weights.pop().unwrap_or(0.0);
+        let loss = match map.get(0) {
+            Some(batch) if batch.count > 0 => Some(batch.loss / batch.count as f64),
+            _ => None,
+        };
         Model {
             weights,
             intercept,
-            loss: map
-                .get(0)
-                .filter(|batch| batch.count > 0)
-                .map(|batch| batch.loss / batch.count as f64),
+            loss,
         }
     }
 
-    /// `start` plus the weighted sum of the `columns` of the first eight `records`.
+    /// Whether all steps are taken, so that this pass only measures the loss.
+    #[inline(always)]
+    fn is_last_pass(&self) -> bool {
+        self.steps_taken == self.iterations
+    }
+
+    /// `start` plus the weighted sum of `columns`, which hold the first eight of `records`.
     #[inline(always)]
     fn score<S: Simd>(&self, records: &[f64], columns: &[f64x8<S>], start: f64x8<S>) -> f64x8<S> {
-        let ((fours, rest), (weights, last_weights)) =
-            (columns.as_chunks::<4>(), self.weights.as_chunks::<4>());
+        let width = columns.len();
+        // Four columns at a time, so that fewer additions wait for the one before.
+        let (column_fours, last_columns) = columns.as_chunks::<4>();
+        let (weight_fours, last_weights) = self.weights.as_chunks::<4>();
         let mut sum = start;
-        for (first, (&[a, b, c, d], weights)) in (0..).step_by(4).zip(fours.iter().zip(weights)) {
-            (0..4).for_each(|member| fetch_next_group(records, columns.len(), first + member));
+        let mut member = 0;
+        for (&[a, b, c, d], weights) in column_fours.iter().zip(weight_fours) {
+            for offset in 0..4 {
+                fetch_next_group(records, width, member + offset);
+            }
             sum += (a * weights[0] + b * weights[1]) + (c * weights[2] + d * weights[3]);
+            member += 4;
         }
-        for (member, (&column, &weight)) in (4 * fours.len()..).zip(rest.iter().zip(last_weights)) {
-            fetch_next_group(records, columns.len(), member);
+        for (&column, &weight) in last_columns.iter().zip(last_weights) {
+            fetch_next_group(records, width, member);
             sum += column * weight;
+            member += 1;
         }
         sum
     }
 
-    /// Adds the records in groups of eight, and returns the first of each group that it left out.
+    /// Adds the records to `batch` in groups of eight: their gradient, or in the last pass their
+    /// loss. Groups with a missing value are left out, and the first record of each is returned.
     #[inline(always)]
     fn add_groups<S: Simd>(&self, simd: S, values: &[f64], batch: &mut Batch) -> Vec<usize> {
-        // Each phase takes several groups, since within one every operation waits for the one before.
+        // Within a group every operation waits for the one before. So each phase below takes this
+        // many groups, which the processor works on side by side.
         const TOGETHER: usize = 4;
-        let (width, zero, one) = (
-            self.weights.len(),
-            f64x8::splat(simd, 0.0),
-            f64x8::splat(simd, 1.0),
-        );
-        let (mut columns, mut gradient) = (vec![zero; TOGETHER * width], vec![zero; width]);
-        // The loss has a term ln(1 + e) for each record, with e up to 1. One logarithm serves for the
-        // product of many.
-        let (mut margins, mut product, mut left_out) = (zero, one, Vec::new());
-        let (mut firsts, mut held) = (
-            (0..groups(values, width)).map(|group| group * LANES),
-            TOGETHER,
-        );
-        while held == TOGETHER {
-            let (mut scores, mut labels) = ([zero; TOGETHER], [zero; TOGETHER]);
-            held = 0;
-            while let Some(first) = (held < TOGETHER).then(|| firsts.next()).flatten() {
-                let (records, columns) = (
-                    &values[first * width..],
-                    &mut columns[held * width..][..width],
-                );
+        let width = self.weights.len();
+        let zero = f64x8::splat(simd, 0.0);
+        let one = f64x8::splat(simd, 1.0);
+
+        let mut columns = vec![zero; TOGETHER * width];
+        let mut gradient = vec![zero; width];
+        let mut loss = LaneLoss::new(simd);
+        let mut left_out = Vec::new();
+        let mut groups = 0..group_count(values, width);
+        while !groups.is_empty() {
+            // Load and score the next groups that have no missing value.
+            let mut scores = [zero; TOGETHER];
+            let mut labels = [zero; TOGETHER];
+            let mut loaded = 0;
+            while loaded < TOGETHER {
+                let Some(group) = groups.next() else { break };
+                let records = &values[group * LANES * width..];
+                let columns = &mut columns[loaded * width..][..width];
                 load_columns(simd, records, columns);
-                labels[held] = std::mem::replace(&mut columns[width - 1], one);
-                scores[held] = self.score(records, columns, labels[held] * 0.0);
-                match scores[held].is_finite().all_true() {
-                    true => held += 1,
-                    false => left_out.push(first),
+                // Ones take the labels' place, where the intercept multiplies them.
+                labels[loaded] = std::mem::replace(&mut columns[width - 1], one);
+                // The score starts at zero, or at NaN if the label is missing.
+                scores[loaded] = self.score(records, columns, labels[loaded] * 0.0);
+                if scores[loaded].is_finite().all_true() {
+                    loaded += 1;
+                } else {
+                    left_out.push(group * LANES);
                 }
             }
-            batch.count += (held * LANES) as u64;
-            let (mut smalls, mut misses) = (scores, scores);
-            for (((&z, label), small), miss) in
-                scores.iter().zip(labels).zip(&mut smalls).zip(&mut misses)
-            {
-                *small = exp(simd, -z.abs());
-                *miss = z.simd_ge(0.0).select(one, *small) / (*small + 1.0)
-                    - label.simd_gt(0.0).select(one, zero);
+            batch.count += (loaded * LANES) as u64;
+
+            // With the lesser odds `e^-|z|`, the chance is `1 / (odds + 1)` for a positive score
+            // and `odds / (odds + 1)` for a negative one.
+            let mut odds = [zero; TOGETHER];
+            let mut residuals = [zero; TOGETHER];
+            for group in 0..TOGETHER {
+                odds[group] = exp(simd, -scores[group].abs());
+                let numerator = scores[group].simd_ge(0.0).select(one, odds[group]);
+                let truth = labels[group].simd_gt(0.0).select(one, zero);
+                residuals[group] = numerator / (odds[group] + 1.0) - truth;
             }
-            for (group, columns) in columns.chunks_exact(width).enumerate().take(held) {
-                if self.done < self.iterations {
-                    for (sum, &column) in gradient.iter_mut().zip(columns) {
-                        *sum += column * misses[group];
+
+            for (group, columns) in columns.chunks_exact(width).enumerate().take(loaded) {
+                if self.is_last_pass() {
+                    loss.add(scores[group], labels[group], odds[group]);
+                    if loss.is_near_overflow() {
+                        batch.loss += loss.take_logarithms(simd);
                     }
-                    continue;
-                }
-                margins += labels[group]
-                    .simd_gt(0.0)
-                    .select(-scores[group], scores[group])
-                    .max(0.0);
-                product *= smalls[group] + 1.0;
-                if product.simd_gt(1e300).any_true() {
-                    batch.loss += log_of_product(std::mem::replace(&mut product, one));
+                } else {
+                    for (sum, &column) in gradient.iter_mut().zip(columns) {
+                        *sum += column * residuals[group];
+                    }
                 }
             }
         }
+
         for (sum, &lanes) in batch.gradient.iter_mut().zip(&gradient) {
             *sum += total(lanes);
         }
-        if self.done == self.iterations {
-            batch.loss += total(margins) + log_of_product(product);
+        if self.is_last_pass() {
+            batch.loss += total(loss.linear) + loss.take_logarithms(simd);
         }
         left_out
     }
 }
 
-#[inline(always)]
-fn log_of_product<S: Simd>(lanes: f64x8<S>) -> f64 {
-    lanes.to_array().map(f64::ln).iter().sum()
+/// The two terms of the log-loss, over the records that each lane has seen.
+struct LaneLoss<S: Simd> {
+    /// The sum of the terms `max(∓z, 0)`.
+    linear: f64x8<S>,
+    /// The product of the terms `1 + e^-|z|`, so that one logarithm serves for many records.
+    product: f64x8<S>,
+}
+
+impl<S: Simd> LaneLoss<S> {
+    #[inline(always)]
+    fn new(simd: S) -> Self {
+        Self {
+            linear: f64x8::splat(simd, 0.0),
+            product: f64x8::splat(simd, 1.0),
+        }
+    }
+
+    /// Adds eight records. `odds` is `e^-|z|` of their `scores`.
+    #[inline(always)]
+    fn add(&mut self, scores: f64x8<S>, labels: f64x8<S>, odds: f64x8<S>) {
+        let against_label = labels.simd_gt(0.0).select(-scores, scores);
+        self.linear += against_label.max(0.0);
+        self.product *= odds + 1.0;
+    }
+
+    /// A record at most doubles the product, so checking after each is enough.
+    #[inline(always)]
+    fn is_near_overflow(&self) -> bool {
+        self.product.simd_gt(1e300).any_true()
+    }
+
+    /// Returns the loss that the product stands for, and starts the product anew.
+    #[inline(always)]
+    fn take_logarithms(&mut self, simd: S) -> f64 {
+        let product = std::mem::replace(&mut self.product, f64x8::splat(simd, 1.0));
+        product.to_array().map(f64::ln).iter().sum()
+    }
 }
 
 impl Job for LogisticRegression {
@@ -178,7 +239,8 @@ impl Job for LogisticRegression {
             records.width() >= 2,
             "a record needs a value and a label: give two fields or more, or record = 2 or more"
         );
-        (self.weights, self.done) = (vec![0.0; records.width()], 0);
+        self.weights = vec![0.0; records.width()];
+        self.steps_taken = 0;
         Ok(())
     }
 
@@ -188,50 +250,49 @@ impl Job for LogisticRegression {
 
     fn accumulate(&self, _: Key, record: Record, batch: &mut Batch) {
         let (features, label) = record.values().split_at(self.weights.len() - 1);
-        let terms = || features.iter().chain(&[1.0]);
-        let z: f64 = terms()
-            .zip(&self.weights)
-            .map(|(value, weight)| value * weight)
-            .sum();
+        // The intercept's weight multiplies a constant 1.
+        let terms = features.iter().chain(&[1.0]);
+        let mut score = 0.0_f64;
+        for (term, weight) in terms.clone().zip(&self.weights) {
+            score += term * weight;
+        }
+
         let is_true = label[0] > 0.0;
-        let miss = 1.0 / (1.0 + (-z).exp()) - f64::from(is_true);
-        batch
-            .gradient
-            .iter_mut()
-            .zip(terms())
-            .for_each(|(sum, value)| *sum += value * miss);
-        batch.loss += (if is_true { -z } else { z }).max(0.0) + (-z.abs()).exp().ln_1p();
+        let residual = 1.0 / (1.0 + (-score).exp()) - f64::from(is_true);
+        for (sum, term) in batch.gradient.iter_mut().zip(terms) {
+            *sum += term * residual;
+        }
+        let against_label = if is_true { -score } else { score };
+        batch.loss += against_label.max(0.0) + (-score.abs()).exp().ln_1p();
         batch.count += 1;
     }
 
     fn merge(&self, batch: &mut Batch, other: Batch) {
-        batch
-            .gradient
-            .iter_mut()
-            .zip(other.gradient)
-            .for_each(|(sum, other)| *sum += other);
+        for (sum, other) in batch.gradient.iter_mut().zip(other.gradient) {
+            *sum += other;
+        }
         batch.loss += other.loss;
         batch.count += other.count;
     }
 
+    /// Takes one step down the mean gradient.
     fn post_combine(&mut self, map: &mut CombinationMap<Batch>) -> Result<Flow> {
-        let Some(batch) = map
-            .get(0)
-            .filter(|batch| batch.count > 0 && self.done < self.iterations)
-        else {
+        let Some(batch) = map.get(0) else {
             return Ok(Flow::Done);
         };
-        self.weights
-            .iter_mut()
-            .zip(&batch.gradient)
-            .for_each(|(weight, sum)| *weight -= self.rate * sum / batch.count as f64);
-        self.done += 1;
+        if batch.count == 0 || self.is_last_pass() {
+            return Ok(Flow::Done);
+        }
+        for (weight, sum) in self.weights.iter_mut().zip(&batch.gradient) {
+            *weight -= self.rate * sum / batch.count as f64;
+        }
+        self.steps_taken += 1;
         Ok(Flow::Again)
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let batch = &mut reducer.objects()[0];
-        let left_out = vectorized!(simd => self.add_groups(simd, run.values(), batch));
+        let left_out = vectorized!(|simd| self.add_groups(simd, run.values(), batch));
         reduce_left_out(self, run, &left_out, reducer)
     }
 }

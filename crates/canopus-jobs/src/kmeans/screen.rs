@@ -1,81 +1,90 @@
 //! A quick guess at the nearest centroids of long records, and a proof of when the guess is right.
 //!
-//! With `m` the centroids' mean, half of `|x - c|²` is `(c - m)·(c + m) / 2 - x·(c - m)` plus a term that is
-//! the same for all centroids. That is one fused operation a member where the distance takes three, but it
-//! rounds differently. So a guess counts only if it wins by more than either form can be wrong.
+//! Take a record `x`, a centroid `c`, and the mean `m` of all centroids. Then
+//!
+//! ```text
+//! |x - c|² / 2  =  (c - m)·(c + m) / 2  +  x·(m - c)  +  |x - m|² / 2
+//! ```
+//!
+//! The last term is the same for all centroids, so the nearest has the least sum of the other two,
+//! its *score*. A score takes one fused multiply-add for each member, where a distance takes three
+//! operations. But it rounds differently, so a guess counts only if it wins by more than either
+//! form can be wrong.
 
 use fearless_simd::{f64x8, prelude::*};
 
-use crate::lanes::{LANES, fetch_next_group, transposed};
+use crate::columns::fetch_next_group;
+use crate::lanes::{LANES, transposed};
 
 /// The centroids as linear scores, eight side by side.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Screen {
-    /// For each eight centroids: their constant terms, and then their weights member by member.
-    terms: Vec<Lanes>,
+#[derive(Clone, Debug)]
+pub(super) struct Screen {
+    /// For each eight centroids: their constant terms, and then their weights `m - c` member by
+    /// member.
+    terms: Vec<Aligned>,
     /// The greatest sum of one centroid's absolute weights.
-    spread: f64,
-    /// The greatest absolute coordinate.
-    reach: f64,
+    max_weight_sum: f64,
+    /// The greatest absolute coordinate of any centroid.
+    max_coordinate: f64,
 }
 
+/// The values of one vector, in one cache line.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-struct Lanes([f64; LANES]);
+struct Aligned([f64; LANES]);
 
 /// The likely clusters of eight records.
-pub(crate) struct Guess<S: Simd> {
-    pub(crate) numbers: f64x8<S>,
-    /// How far each was ahead of the next best.
+pub(super) struct Guess<S: Simd> {
+    pub(super) numbers: f64x8<S>,
+    /// How far each one's score was below the next best.
     lead: f64x8<S>,
 }
 
 impl Screen {
-    pub(crate) fn new(centroids: &[f64], width: usize) -> Self {
-        let count = (centroids.len() / width) as f64;
-        let mean: Vec<f64> = (0..width)
-            .map(|member| {
-                centroids[member..]
-                    .iter()
-                    .step_by(width)
-                    .map(|c| c / count)
-                    .sum()
-            })
-            .collect();
-        let mut screen = Self::default();
-        for group in centroids.chunks(LANES * width) {
-            // Lanes without a centroid never win.
-            let (mut constants, mut weights) =
-                ([f64::INFINITY; LANES], vec![Lanes([0.0; LANES]); width]);
-            for (lane, centroid) in group.chunks_exact(width).enumerate() {
-                let members = || centroid.iter().zip(&mean);
-                constants[lane] = members().map(|(c, m)| (c - m) * (c + m) / 2.0).sum();
-                weights
-                    .iter_mut()
-                    .zip(members())
-                    .for_each(|(weight, (c, m))| weight.0[lane] = m - c);
-                screen.spread = screen
-                    .spread
-                    .max(members().map(|(c, m)| (c - m).abs()).sum());
-                screen.reach = centroid
-                    .iter()
-                    .fold(screen.reach, |reach, c| reach.max(c.abs()));
+    pub(super) fn new(centroids: &[f64], width: usize) -> Self {
+        let mean = mean_of(centroids, width);
+        let mut terms = Vec::new();
+        let mut max_weight_sum = 0.0_f64;
+        let mut max_coordinate = 0.0_f64;
+        for block in centroids.chunks(LANES * width) {
+            // Lanes without a centroid keep an infinite score, and never win.
+            let mut constants = [f64::INFINITY; LANES];
+            let mut weights = vec![Aligned([0.0; LANES]); width];
+            for (lane, centroid) in block.chunks_exact(width).enumerate() {
+                let mut constant = 0.0;
+                let mut weight_sum = 0.0;
+                for (member, (c, m)) in centroid.iter().zip(&mean).enumerate() {
+                    constant += (c - m) * (c + m) / 2.0;
+                    weights[member].0[lane] = m - c;
+                    weight_sum += (m - c).abs();
+                    max_coordinate = max_coordinate.max(c.abs());
+                }
+                constants[lane] = constant;
+                max_weight_sum = max_weight_sum.max(weight_sum);
             }
-            screen.terms.push(Lanes(constants));
-            screen.terms.extend(weights);
+            terms.push(Aligned(constants));
+            terms.extend(weights);
         }
-        screen
+        Self {
+            terms,
+            max_weight_sum,
+            max_coordinate,
+        }
     }
 
-    /// Scores the first eight of `records`.
+    /// Finds the centroid with the least score for each of the first eight `records`.
     #[inline(always)]
-    pub(crate) fn guess<S: Simd>(&self, simd: S, records: &[f64], width: usize) -> Guess<S> {
+    pub(super) fn guess<S: Simd>(&self, simd: S, records: &[f64], width: usize) -> Guess<S> {
         let rows: [&[f64]; LANES] =
             std::array::from_fn(|record| &records[record * width..][..width]);
-        let (mut numbers, mut least) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
-        let (mut number, mut second) = (numbers, least);
+        let mut best_number = f64x8::splat(simd, 0.0);
+        let mut least = f64x8::splat(simd, f64::INFINITY);
+        let mut second_least = least;
+        let mut number = f64x8::splat(simd, 0.0);
         for terms in self.terms.chunks_exact(width + 1) {
-            let mut scores = [f64x8::load_array_ref(simd, &terms[0].0); LANES];
+            // Each record has a vector of scores here, with a centroid in each lane.
+            let constants = f64x8::load_array_ref(simd, &terms[0].0);
+            let mut scores = [constants; LANES];
             for (member, weights) in (0..width).zip(&terms[1..]) {
                 fetch_next_group(records, width, member);
                 let weights = f64x8::load_array_ref(simd, &weights.0);
@@ -83,28 +92,44 @@ impl Screen {
                     *score = weights.mul_add(row[member], *score);
                 }
             }
+            // Transposed, each centroid has a vector, with a record in each lane.
             for score in transposed(scores) {
-                numbers = score.simd_lt(least).select(number, numbers);
-                (second, least) = (second.min(least.max(score)), least.min(score));
+                best_number = score.simd_lt(least).select(number, best_number);
+                second_least = second_least.min(least.max(score));
+                least = least.min(score);
                 number += 1.0;
             }
         }
         Guess {
-            numbers,
-            lead: second - least,
+            numbers: best_number,
+            lead: second_least - least,
         }
     }
 
-    /// Whether the distances would choose as `guess` did, if those to its choices add up to `inertia`.
-    ///
-    /// No member exceeds `reach + √inertia`, so the terms of a score add up to at most `size` in magnitude.
-    /// A sum of `n` terms errs by about `n` half epsilons of that, and the margin is twice what two scores
-    /// and two distances need. A missing value or an overflow leaves a margin that nothing exceeds.
+    /// Whether comparing distances is sure to choose as `guess` did. `inertia` is the sum of the
+    /// eight records' squared distances to the guessed centroids.
     #[inline(always)]
-    pub(crate) fn confirms<S: Simd>(&self, guess: &Guess<S>, inertia: f64, width: usize) -> bool {
-        let size = self.spread * (3.0 * self.reach + inertia.sqrt());
-        let margin =
-            2.0 * (size + inertia) * ((width + 8) as f64 * f64::EPSILON) + f64::MIN_POSITIVE;
+    pub(super) fn confirms<S: Simd>(&self, guess: &Guess<S>, inertia: f64, width: usize) -> bool {
+        // No member of a record exceeds `max_coordinate + √inertia`, and none of `c + m` exceeds
+        // twice `max_coordinate`. That bounds the sum of the magnitudes of a score's terms.
+        let score_magnitude = self.max_weight_sum * (3.0 * self.max_coordinate + inertia.sqrt());
+        // A sum of `n` terms errs by about `n` half epsilons of their magnitudes. The margin is
+        // twice what two scores and two distances need, and the last term covers underflow.
+        let relative_error = (width + 8) as f64 * f64::EPSILON;
+        let margin = 2.0 * (score_magnitude + inertia) * relative_error + f64::MIN_POSITIVE;
+        // A missing value or an overflow makes the margin NaN or infinite, which no lead exceeds.
         guess.lead.simd_gt(margin).all_true()
     }
+}
+
+/// The mean of `centroids`. Each is divided before it is added, so that the sum cannot overflow.
+fn mean_of(centroids: &[f64], width: usize) -> Vec<f64> {
+    let count = (centroids.len() / width) as f64;
+    let mut mean = vec![0.0; width];
+    for centroid in centroids.chunks_exact(width) {
+        for (mean, coordinate) in mean.iter_mut().zip(centroid) {
+            *mean += coordinate / count;
+        }
+    }
+    mean
 }

@@ -162,7 +162,7 @@ impl Job for MovingAverage {
             with_scratch(|scratch| vectorized!(simd => self.average(simd, run, out, scratch)));
         } else {
             vectorized!(simd => for (slot, record) in out.iter_mut().zip(run.values().chunks_exact(run.width())) {
-                let (sum, count) = sum_present(simd, record);
+                let crate::lanes::PresentSum { sum, count } = sum_present(simd, record);
                 *slot = sum / count;
             });
         }
