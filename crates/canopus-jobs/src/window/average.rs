@@ -4,22 +4,27 @@ use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vectorized};
 
-use super::sums::window_sums;
-use super::{Lines, MAX_WINDOW, sized, with_scratch};
+use super::lines::{Lines, MAX_WINDOW};
+use super::sums::WindowSums;
+use super::work_array::WorkArray;
 use crate::lanes::sum_present;
 
 /// The mean of a centred window, cut short at the field's edges. NaN if it has no present value.
 ///
-/// All values of a record count. So a window of 1 over several steps of a field is their mean over time.
+/// All values of a record count. So a window of 1 over several steps of a field is their mean over
+/// time.
 #[derive(Clone, Debug)]
 pub struct MovingAverage {
     lines: Lines,
 }
 
+/// The reduction object of [`MovingAverage`]: the part of one window that was seen so far.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct WindowSum {
     sum: f64,
+    /// The number of present values.
     count: f64,
+    /// The number of records, present or missing, which tells when the window is complete.
     seen: usize,
 }
 
@@ -31,81 +36,94 @@ impl MovingAverage {
         })
     }
 
+    /// Fills `out` with the means of the windows of `run`, whose records have one value.
     #[inline(always)]
-    fn average<S: Simd>(&self, simd: S, run: &Run, out: &mut [f64], scratch: &mut [Vec<f64>; 5]) {
-        let (slabs, reach, [clean, counts, spare @ ..]) =
-            (self.lines.slabs(run), self.lines.reach, scratch);
-        let (window, inner, positions) = (
-            2 * reach + 1,
-            slabs.inner,
-            slabs.first..slabs.first + slabs.rows,
-        );
-        let inside = self.lines.around(positions.start, reach).start
-            ..self.lines.around(positions.end - 1, reach).end;
-        // Where only the field's edges cut windows short, the counts are the same on every line.
-        let mut full_counts = Vec::new();
-        let slab_len = (slabs.rows + 2 * reach) * inner;
-        for (values, out) in run
-            .values()
-            .chunks_exact(slab_len)
-            .zip(out.chunks_exact_mut(slabs.rows * inner))
-        {
-            if inside.len() * inner == slab_len {
-                // A missing value shows in the sums, so the usual case need not look for one first.
-                // Short stretches keep the partial sums in the first-level cache.
-                let (margin, mut are_present) = (2 * reach * inner, true);
-                let stretch = (16 * margin).max(512).next_multiple_of(64);
-                for (start, out) in (0..).step_by(stretch).zip(out.chunks_mut(stretch)) {
-                    let values = &values[start..][..out.len() + margin];
-                    are_present = are_present
-                        && window_sums(
-                            simd,
-                            values,
-                            window,
-                            inner,
-                            1.0 / window as f64,
-                            out,
-                            spare,
-                        );
-                }
-                if are_present {
-                    continue;
-                }
+    fn average_windows<S: Simd>(&self, simd: S, run: &Run, out: &mut [f64]) {
+        let lines = &self.lines;
+        let reach = lines.reach;
+        let slabs = lines.slabs(run, reach);
+        let slab_len = slabs.input_len();
+        // Rows of the margin that lie beyond the field's edges hold missing values.
+        let first_in_field = lines.around(slabs.first, reach).start;
+        let end_in_field = lines.around(slabs.end() - 1, reach).end;
+        let values_in_field = (end_in_field - first_in_field) * slabs.row_len;
+
+        let mut sums = WindowSums::new(2 * reach + 1, slabs.row_len);
+        let mut summands = WorkArray::default();
+        let mut counts = WorkArray::default();
+        // The counts of a slab that lacks only what is beyond the edges. All such slabs share them.
+        let mut edge_counts = Vec::new();
+
+        let inputs = run.values().chunks_exact(slab_len);
+        for (values, out) in inputs.zip(out.chunks_exact_mut(slabs.output_len())) {
+            if values_in_field == slab_len && average_if_all_present(simd, &mut sums, values, out) {
+                continue;
             }
-            let (clean, mut present) = (sized(clean, slab_len), 0);
-            for (clean, &value) in clean.iter_mut().zip(values) {
-                *clean = if value.is_finite() { value } else { 0.0 };
+
+            // Sum with zeros for the missing values, and then divide by each window's own count.
+            let summands = summands.sized(slab_len);
+            let mut present = 0;
+            for (summand, &value) in summands.iter_mut().zip(values) {
+                *summand = if value.is_finite() { value } else { 0.0 };
                 present += usize::from(value.is_finite());
             }
-            window_sums(simd, clean, window, inner, 1.0, out, spare);
-            let counts = if present == inside.len() * inner {
-                for position in positions.clone().skip(full_counts.len()) {
-                    full_counts.extend(std::iter::repeat_n(
-                        self.lines.around(position, reach).len() as f64,
-                        inner,
-                    ));
+            sums.compute(simd, summands, 1.0, out);
+
+            let counts: &[f64] = if present == values_in_field {
+                if edge_counts.is_empty() {
+                    for position in slabs.first..slabs.end() {
+                        let count = lines.around(position, reach).len() as f64;
+                        edge_counts.extend(std::iter::repeat_n(count, slabs.row_len));
+                    }
                 }
-                &mut full_counts[..]
+                &edge_counts
             } else {
-                clean
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(flag, value)| *flag = f64::from(value.is_finite()));
-                window_sums(
-                    simd,
-                    clean,
-                    window,
-                    inner,
-                    1.0,
-                    sized(counts, out.len()),
-                    spare,
-                );
-                &mut counts[..]
+                // A window's count is its sum of ones for the present values.
+                for (summand, value) in summands.iter_mut().zip(values) {
+                    *summand = f64::from(value.is_finite());
+                }
+                let counts = counts.sized(out.len());
+                sums.compute(simd, summands, 1.0, counts);
+                counts
             };
-            out.iter_mut()
-                .zip(&*counts)
-                .for_each(|(sum, count)| *sum *= 1.0 / count);
+            for (sum, count) in out.iter_mut().zip(counts) {
+                *sum *= 1.0 / count;
+            }
         }
+    }
+}
+
+/// Fills `out` with the means of whole windows of `values`. Returns false, with `out` unfinished,
+/// if it meets a missing value.
+///
+/// A missing value shows in the sums, so the usual case need not look for one first.
+#[inline(always)]
+fn average_if_all_present<S: Simd>(
+    simd: S,
+    sums: &mut WindowSums,
+    values: &[f64],
+    out: &mut [f64],
+) -> bool {
+    let overlap = sums.overlap();
+    let scale = 1.0 / sums.window() as f64;
+    // Short stretches keep the partial sums in the first-level cache. They are still long enough
+    // that little work is repeated where they overlap.
+    let stretch = (16 * overlap).max(512).next_multiple_of(64);
+    for (start, out) in (0..).step_by(stretch).zip(out.chunks_mut(stretch)) {
+        let values = &values[start..][..out.len() + overlap];
+        let are_finite = sums.compute(simd, values, scale, out);
+        if !are_finite {
+            return false;
+        }
+    }
+    true
+}
+
+/// Fills `out` with the mean of each record of `run`, which is the result for a window of 1.
+#[inline(always)]
+fn average_records<S: Simd>(simd: S, run: &Run, out: &mut [f64]) {
+    for (mean, record) in out.iter_mut().zip(run.values().chunks_exact(run.width())) {
+        *mean = sum_present(simd, record).mean();
     }
 }
 
@@ -127,22 +145,21 @@ impl Job for MovingAverage {
     }
 
     fn keys(&self, record: Record, each: impl FnMut(Key)) {
-        self.lines.keys(record).for_each(each);
+        self.lines.each_window_of(record, each);
     }
 
     fn accumulate(&self, _: Key, record: Record, window: &mut WindowSum) {
         for value in record.values().iter().filter(|value| value.is_finite()) {
-            (window.sum, window.count) = (window.sum + value, window.count + 1.0);
+            window.sum += value;
+            window.count += 1.0;
         }
         window.seen += 1;
     }
 
     fn merge(&self, window: &mut WindowSum, other: WindowSum) {
-        *window = WindowSum {
-            sum: window.sum + other.sum,
-            count: window.count + other.count,
-            seen: window.seen + other.seen,
-        };
+        window.sum += other.sum;
+        window.count += other.count;
+        window.seen += other.seen;
     }
 
     fn trigger(&self, key: Key, window: &WindowSum) -> bool {
@@ -159,12 +176,9 @@ impl Job for MovingAverage {
         }
         let out = reducer.emit_region(&self.lines.whole, &run.region());
         if self.lines.reach > 0 {
-            with_scratch(|scratch| vectorized!(simd => self.average(simd, run, out, scratch)));
+            vectorized!(|simd| self.average_windows(simd, run, out));
         } else {
-            vectorized!(simd => for (slot, record) in out.iter_mut().zip(run.values().chunks_exact(run.width())) {
-                let crate::lanes::PresentSum { sum, count } = sum_present(simd, record);
-                *slot = sum / count;
-            });
+            vectorized!(|simd| average_records(simd, run, out));
         }
         Ok(())
     }

@@ -1,12 +1,22 @@
 //! A comparison network that finds the medians of several neighbouring windows at once.
 //!
-//! The windows of a group share most of their values. Of those, only the few around the middle rank
-//! can be any window's median. Each half of the group merges in the values that it shares too, and
-//! drops more, until one value is left for each window.
+//! A network is a fixed list of steps that each put two values in order. It has no branches, so it
+//! can run in every lane of a vector.
+//!
+//! The windows of a *group* share most of their values, and these are sorted once. Only the few
+//! around the middle rank can be any window's median: they are the *candidates*. Each half of the
+//! group merges in the further values that its own windows share, and keeps the middle of the
+//! result. That goes on until one candidate is left for each window.
+//!
+//! Take 4 windows of 9, over the values numbered 0 to 11. All hold values 3 to 8, and the middle 4
+//! of those 6 are the candidates. Windows 0 and 1 also share values 1 and 2, and keep the middle 2
+//! after merging them in. Window 0 then merges in value 0, and the middle one is its median.
+
+use std::ops::Range;
 
 use fearless_simd::{f64x8, prelude::*};
 
-/// The least of slots `a` and `b` goes to slot `low`, and the greatest to `high`.
+/// The lesser of slots `a` and `b` goes to slot `low`, and the greater to `high`.
 #[derive(Clone, Copy, Debug)]
 struct Comparison {
     a: u16,
@@ -15,176 +25,254 @@ struct Comparison {
     high: u16,
 }
 
+/// Comparisons on an array of *slots*, each of which holds one value.
 #[derive(Clone, Debug)]
 pub(super) struct Network {
-    /// The first slots hold this many consecutive values.
+    /// The number of consecutive values that the group covers. They start in the first slots.
     pub(super) inputs: usize,
-    /// The slot of each window's median.
+    /// The slot in which each window's median ends up.
     pub(super) medians: Vec<usize>,
     comparisons: Vec<Comparison>,
+    /// The number of slots.
     pub(super) slots: usize,
 }
 
-/// Values are numbered: first the inputs, and then the two results of each comparison.
-struct Builder {
-    window: usize,
-    inputs: usize,
-    pairs: Vec<(usize, usize)>,
-}
-
-impl Builder {
-    fn compare(&mut self, a: usize, b: usize) -> [usize; 2] {
-        self.pairs.push((a, b));
-        [
-            self.inputs + 2 * self.pairs.len() - 2,
-            self.inputs + 2 * self.pairs.len() - 1,
-        ]
-    }
-
-    /// Batcher's odd-even merge.
-    fn merge(&mut self, a: &[usize], b: &[usize]) -> Vec<usize> {
-        match (a, b) {
-            ([], all) | (all, []) => all.to_vec(),
-            (&[a], &[b]) => self.compare(a, b).to_vec(),
-            _ => {
-                let every_other = |list: &[usize], skip| {
-                    list.iter()
-                        .copied()
-                        .skip(skip)
-                        .step_by(2)
-                        .collect::<Vec<_>>()
-                };
-                let [evens, odds] =
-                    [0, 1].map(|skip| self.merge(&every_other(a, skip), &every_other(b, skip)));
-                let paired = odds.len().min(evens.len() - 1);
-                let mut merged = vec![evens[0]];
-                (0..paired).for_each(|at| merged.extend(self.compare(odds[at], evens[at + 1])));
-                merged.extend(odds[paired..].iter().chain(&evens[paired + 1..]));
-                merged
-            }
-        }
-    }
-
-    fn sort(&mut self, values: std::ops::Range<usize>) -> Vec<usize> {
-        if values.len() < 2 {
-            return values.collect();
-        }
-        let middle = values.start + values.len() / 2;
-        let (lower, upper) = (
-            self.sort(values.start..middle),
-            self.sort(middle..values.end),
-        );
-        self.merge(&lower, &upper)
-    }
-
-    /// The comparisons in an order in which neighbours seldom wait for each other.
-    fn by_depth(&self) -> Vec<usize> {
-        let mut depths = vec![0; self.inputs];
-        for &(a, b) in &self.pairs {
-            depths.extend([depths[a].max(depths[b]) + 1; 2]);
-        }
-        let mut order: Vec<usize> = (0..self.pairs.len()).collect();
-        order.sort_by_key(|number| depths[self.inputs + 2 * number]);
-        order
-    }
-
-    /// The medians of as many windows from `first` on as there are `candidates`, which are sorted.
-    fn medians(&mut self, first: usize, candidates: &[usize]) -> Vec<usize> {
-        let half = candidates.len() / 2;
-        if half == 0 {
-            return candidates.to_vec();
-        }
-        let halves = [
-            (first, first + half - 1),
-            (first + half, first + self.window),
-        ]
-        .map(|(first, shared)| {
-            let shared = self.sort(shared..shared + half);
-            let merged = self.merge(candidates, &shared);
-            self.medians(first, &merged[half..2 * half])
-        });
-        halves.concat()
-    }
-}
-
 impl Network {
-    /// The network with the fewest comparisons for each window.
+    /// The network for an odd `window`, with the size of group that costs least for each window.
     pub(super) fn new(window: usize) -> Self {
-        let groups = (0..6)
-            .map(|power| 1 << power)
-            .filter(|&group| group <= window / 2 + 1);
-        let networks = groups.map(|group| Self::for_group(window, group));
-        networks
-            .min_by_key(|network| {
-                (network.comparisons.len() + network.inputs) * 64 / network.medians.len()
-            })
+        // A larger group would share fewer values than it needs candidates.
+        let largest_group = window / 2 + 1;
+        [1, 2, 4, 8, 16, 32]
+            .into_iter()
+            .filter(|&group| group <= largest_group)
+            .map(|group| Self::for_group(window, group))
+            .min_by_key(Self::cost_of_64_windows)
             .expect("a group of one fits")
     }
 
+    /// Counts comparisons, and the copying of inputs. Every size of group divides 64.
+    fn cost_of_64_windows(&self) -> usize {
+        (self.comparisons.len() + self.inputs) * 64 / self.medians.len()
+    }
+
+    /// The network for `group` neighbouring windows, where `group` is a power of two.
     fn for_group(window: usize, group: usize) -> Self {
         let inputs = window + group - 1;
         let mut builder = Builder {
             window,
             inputs,
-            pairs: Vec::new(),
+            operands: Vec::new(),
         };
         let shared = builder.sort(group - 1..window);
-        let medians = builder.medians(0, &shared[window / 2 + 1 - group..=window / 2]);
-        // Backwards, so that comparisons whose results nothing uses are dropped, and a slot is free
-        // before the comparison that fills it. The slot after the inputs takes unused results.
-        let mut slot_of = vec![None; inputs + 2 * builder.pairs.len()];
-        let (mut free, mut slots, mut comparisons) = (Vec::new(), inputs + 1, Vec::new());
-        let mut claim =
-            |value: usize, slot_of: &mut [Option<usize>], free: &mut Vec<usize>| match value
-                < inputs
-            {
-                true => value,
-                false => *slot_of[value].get_or_insert_with(|| {
-                    free.pop().unwrap_or_else(|| {
-                        slots += 1;
-                        slots - 1
-                    })
-                }),
-            };
-        let medians = medians
-            .into_iter()
-            .map(|value| claim(value, &mut slot_of, &mut free))
-            .collect();
-        for number in builder.by_depth().into_iter().rev() {
-            let (a, b) = builder.pairs[number];
-            let results = [
-                slot_of[inputs + 2 * number],
-                slot_of[inputs + 2 * number + 1],
-            ];
-            if results != [None; 2] {
-                free.extend(results.into_iter().flatten());
-                let [low, high] = results.map(|slot| slot.unwrap_or(inputs) as u16);
-                let [a, b] = [a, b].map(|value| claim(value, &mut slot_of, &mut free) as u16);
-                comparisons.push(Comparison { a, b, low, high });
+        // A median has rank `window / 2`, and up to `group - 1` unshared values may be below it.
+        let candidates = &shared[window / 2 + 1 - group..=window / 2];
+        let median_wires = builder.medians(0, candidates);
+
+        // Slots are given out backwards, from the medians to the inputs. A wire gets its slot at
+        // its last use, and gives it up at the comparison that produces it. A wire that has no slot
+        // by then is never used.
+        let mut slots = SlotAllocator::new(inputs, builder.wire_count());
+        let mut medians = Vec::with_capacity(group);
+        for wire in median_wires {
+            medians.push(slots.claim(wire));
+        }
+        let mut comparisons = Vec::new();
+        for number in builder.order_by_depth().into_iter().rev() {
+            let [low, high] = builder.results_of(number);
+            if !slots.is_claimed(low) && !slots.is_claimed(high) {
+                continue;
             }
+            let low = slots.release(low) as u16;
+            let high = slots.release(high) as u16;
+            let [a, b] = builder.operands[number];
+            let a = slots.claim(a) as u16;
+            let b = slots.claim(b) as u16;
+            comparisons.push(Comparison { a, b, low, high });
         }
         comparisons.reverse();
         Self {
             inputs,
             medians,
             comparisons,
-            slots,
+            slots: slots.count,
         }
     }
 
-    /// Runs the network in every lane of `N` vectors, which do not wait for each other. No value may be NaN.
+    /// Runs the network in every lane of `N` vectors. No value may be NaN.
     #[inline(always)]
     pub(super) fn run<S: Simd, const N: usize>(&self, slots: &mut [[f64x8<S>; N]]) {
         let first = slots[..self.slots].as_mut_ptr();
         for &Comparison { a, b, low, high } in &self.comparisons {
-            // SAFETY: every slot that a comparison names is below `self.slots`.
+            // SAFETY: every slot that a comparison names came from the allocator, and so is below
+            // `self.slots`. The slicing above has checked that there are so many.
             unsafe {
-                let (a, b) = (*first.add(a.into()), *first.add(b.into()));
+                let a = *first.add(a.into());
+                let b = *first.add(b.into());
                 for vector in 0..N {
                     (*first.add(low.into()))[vector] = a[vector].min(b[vector]);
                     (*first.add(high.into()))[vector] = a[vector].max(b[vector]);
                 }
             }
         }
+    }
+}
+
+/// The number of a value in a network: first the inputs, then the two results of each comparison.
+type Wire = usize;
+
+/// Writes down the comparisons of a network, as if every result had a place of its own.
+struct Builder {
+    window: usize,
+    inputs: usize,
+    /// The two wires that each comparison reads.
+    operands: Vec<[Wire; 2]>,
+}
+
+impl Builder {
+    fn wire_count(&self) -> usize {
+        self.inputs + 2 * self.operands.len()
+    }
+
+    /// The lesser and the greater result of comparison `number`.
+    fn results_of(&self, number: usize) -> [Wire; 2] {
+        let low = self.inputs + 2 * number;
+        [low, low + 1]
+    }
+
+    /// Adds a comparison, and returns its results.
+    fn compare(&mut self, a: Wire, b: Wire) -> [Wire; 2] {
+        self.operands.push([a, b]);
+        self.results_of(self.operands.len() - 1)
+    }
+
+    /// Merges two sorted lists by Batcher's odd-even merge.
+    ///
+    /// The values at even places are merged, and so are those at odd places. Taken in turn, the two
+    /// results are sorted but for swaps of neighbours, which one more row of comparisons undoes.
+    fn merge(&mut self, a: &[Wire], b: &[Wire]) -> Vec<Wire> {
+        match (a, b) {
+            ([], all) | (all, []) => all.to_vec(),
+            (&[a], &[b]) => self.compare(a, b).to_vec(),
+            _ => {
+                let evens = self.merge(&every_other(a), &every_other(b));
+                let odds = self.merge(&every_other(&a[1..]), &every_other(&b[1..]));
+                let paired = odds.len().min(evens.len() - 1);
+                let mut merged = vec![evens[0]];
+                for at in 0..paired {
+                    merged.extend(self.compare(odds[at], evens[at + 1]));
+                }
+                merged.extend(&odds[paired..]);
+                merged.extend(&evens[paired + 1..]);
+                merged
+            }
+        }
+    }
+
+    /// Sorts a range of the inputs by merging its halves.
+    fn sort(&mut self, inputs: Range<Wire>) -> Vec<Wire> {
+        if inputs.len() < 2 {
+            return inputs.collect();
+        }
+        let middle = inputs.start + inputs.len() / 2;
+        let earlier = self.sort(inputs.start..middle);
+        let later = self.sort(middle..inputs.end);
+        self.merge(&earlier, &later)
+    }
+
+    /// The medians of as many windows from `first` on as there are `candidates`, which are sorted.
+    fn medians(&mut self, first: usize, candidates: &[Wire]) -> Vec<Wire> {
+        let half = candidates.len() / 2;
+        if half == 0 {
+            return candidates.to_vec();
+        }
+        // The earlier windows also share the `half` values before those that all share, and the
+        // later windows the `half` values after them.
+        let shared_start = first + 2 * half - 1;
+        let shared_end = first + self.window;
+        let earlier = self.narrow(candidates, shared_start - half..shared_start);
+        let mut medians = self.medians(first, &earlier);
+        let later = self.narrow(candidates, shared_end..shared_end + half);
+        medians.extend(self.medians(first + half, &later));
+        medians
+    }
+
+    /// Merges half as many `inputs` into `candidates`, and returns the middle third.
+    fn narrow(&mut self, candidates: &[Wire], inputs: Range<Wire>) -> Vec<Wire> {
+        let third = inputs.len();
+        let sorted = self.sort(inputs);
+        let merged = self.merge(candidates, &sorted);
+        merged[third..2 * third].to_vec()
+    }
+
+    /// The comparisons' numbers, ordered by the longest chain of comparisons that leads to each.
+    /// Neighbours in that order seldom wait for each other.
+    fn order_by_depth(&self) -> Vec<usize> {
+        let mut depth_of_wire = vec![0; self.inputs];
+        for &[a, b] in &self.operands {
+            let depth = depth_of_wire[a].max(depth_of_wire[b]) + 1;
+            depth_of_wire.extend([depth, depth]);
+        }
+        let mut order: Vec<usize> = (0..self.operands.len()).collect();
+        order.sort_by_key(|&number| depth_of_wire[self.results_of(number)[0]]);
+        order
+    }
+}
+
+/// The first of `wires`, the third, and so on.
+fn every_other(wires: &[Wire]) -> Vec<Wire> {
+    wires.iter().copied().step_by(2).collect()
+}
+
+/// Gives wires slots, and reuses them, so that a network's values fit in the cache.
+///
+/// The inputs keep the first slots. The one after those takes the results that nothing reads.
+struct SlotAllocator {
+    inputs: usize,
+    slot_of_wire: Vec<Option<usize>>,
+    free: Vec<usize>,
+    /// The number of slots so far.
+    count: usize,
+}
+
+impl SlotAllocator {
+    fn new(inputs: usize, wires: usize) -> Self {
+        Self {
+            inputs,
+            slot_of_wire: vec![None; wires],
+            free: Vec::new(),
+            count: inputs + 1,
+        }
+    }
+
+    fn is_claimed(&self, result: Wire) -> bool {
+        self.slot_of_wire[result].is_some()
+    }
+
+    /// The slot from which `wire` is read. It gets one if it has none yet.
+    fn claim(&mut self, wire: Wire) -> usize {
+        if wire < self.inputs {
+            return wire;
+        }
+        if let Some(slot) = self.slot_of_wire[wire] {
+            return slot;
+        }
+        let slot = match self.free.pop() {
+            Some(slot) => slot,
+            None => {
+                self.count += 1;
+                self.count - 1
+            }
+        };
+        self.slot_of_wire[wire] = Some(slot);
+        slot
+    }
+
+    /// The slot to which `result` is written, which earlier comparisons may then use.
+    fn release(&mut self, result: Wire) -> usize {
+        let Some(slot) = self.slot_of_wire[result] else {
+            return self.inputs;
+        };
+        self.free.push(slot);
+        slot
     }
 }

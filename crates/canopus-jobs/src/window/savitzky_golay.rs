@@ -1,20 +1,23 @@
 //! The Savitzky-Golay filter: each value is replaced by that of a polynomial fitted to its window.
+//!
+//! A least-squares fit is linear in the values, so each result is a weighted sum of its window. For
+//! a parabola through five values, the weights for the middle one are `(-3, 12, 17, 12, -3) / 35`.
 
 use std::ops::Range;
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::Simd;
 use serde::{Deserialize, Serialize};
-use smart_core::simd::fetch_ahead;
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, require, vectorized};
 
-use super::Lines;
-use crate::lanes::LANES;
+use super::convolution::convolve;
+use super::lines::Lines;
+use crate::checks::require_width;
 
 const MAX_WINDOW: usize = 1001;
 const MAX_ORDER: usize = 32;
 
-/// As `scipy.signal.savgol_filter`: near an edge, the polynomial of the first or the last whole window
-/// is used. NaN where the window has a missing value.
+/// As `scipy.signal.savgol_filter`: near an edge, the polynomial of the first or the last whole
+/// window is used. NaN where the window has a missing value.
 #[derive(Clone, Debug)]
 pub struct SavitzkyGolay {
     lines: Lines,
@@ -22,44 +25,69 @@ pub struct SavitzkyGolay {
     weights: Vec<f64>,
 }
 
+/// The reduction object of [`SavitzkyGolay`]: the terms of one result that were seen so far.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct WeightedSum {
     sum: f64,
     seen: usize,
 }
 
-/// The projection onto polynomials of `order`, from an orthonormal basis of them. Powers of the
-/// position would be too ill-conditioned for a high order.
+/// What one result is computed from.
+struct Fit<'a> {
+    /// The positions along the line that the polynomial is fitted to.
+    positions: Range<usize>,
+    /// A weight for each of them.
+    weights: &'a [f64],
+}
+
+/// The matrix, row by row, that takes a window's values to those of their least-squares polynomial.
+///
+/// It is the sum of `p pᵀ` over an orthonormal basis of the polynomials up to `order`.
 fn projection(window: usize, order: usize) -> Vec<f64> {
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let (mut basis, mut next) = (Vec::<Vec<f64>>::new(), vec![1.0; window]);
-    for _ in 0..=order {
+    let basis = orthonormal_polynomials(window, order);
+    let mut matrix = Vec::with_capacity(window * window);
+    for row in 0..window {
+        for column in 0..window {
+            matrix.push(basis.iter().map(|p| p[row] * p[column]).sum());
+        }
+    }
+    matrix
+}
+
+/// Polynomials of degree 0 to `order`, as their values at a window's places, by Gram-Schmidt.
+///
+/// Each starts as the one before, times the position. Plain powers of the position would be too
+/// ill-conditioned for a high order.
+fn orthonormal_polynomials(window: usize, order: usize) -> Vec<Vec<f64>> {
+    let centre = (window / 2) as f64;
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    let mut next = vec![1.0; window];
+    for _degree in 0..=order {
         // The second sweep removes what rounding left of the earlier polynomials.
-        for earlier in basis.iter().chain(&basis) {
-            let share = dot(&next, earlier);
-            next.iter_mut()
-                .zip(earlier)
-                .for_each(|(value, earlier)| *value -= share * earlier);
+        for _sweep in 0..2 {
+            for earlier in &basis {
+                let share = dot(&next, earlier);
+                for (value, earlier) in next.iter_mut().zip(earlier) {
+                    *value -= share * earlier;
+                }
+            }
         }
         let norm = dot(&next, &next).sqrt();
         basis.push(next.iter().map(|value| value / norm).collect());
-        next.iter_mut()
-            .enumerate()
-            .for_each(|(place, value)| *value *= (place as f64 - (window / 2) as f64) / norm);
+        for (place, value) in next.iter_mut().enumerate() {
+            *value *= (place as f64 - centre) / norm;
+        }
     }
-    (0..window * window)
-        .map(|at| {
-            basis
-                .iter()
-                .map(|polynomial| polynomial[at / window] * polynomial[at % window])
-                .sum()
-        })
-        .collect()
+    basis
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl SavitzkyGolay {
-    /// An odd `window`, up to 1001, along `axis`, where -1 is the last. `order` is below the window,
-    /// and at most 32.
+    /// An odd `window`, up to 1001, along `axis`, where -1 is the last. `order` is below the
+    /// window, and at most 32.
     pub fn new(window: usize, order: usize, axis: isize) -> Result<Self> {
         let lines = Lines::new(window, MAX_WINDOW, axis)?;
         require!(
@@ -72,117 +100,49 @@ impl SavitzkyGolay {
         })
     }
 
-    /// The positions that the value at `position` is fitted to, and their weights.
-    fn fit_of(&self, position: usize) -> (Range<usize>, &[f64]) {
+    /// The fit for the result at `position`. Its window is centred, or moved in from an edge.
+    fn fit_at(&self, position: usize) -> Fit<'_> {
         let window = self.lines.window;
-        let start = position
-            .saturating_sub(window / 2)
-            .min(self.lines.length - window);
-        (
-            start..start + window,
-            &self.weights[(position - start) * window..][..window],
-        )
+        let last_start = self.lines.length - window;
+        let start = position.saturating_sub(window / 2).min(last_start);
+        Fit {
+            positions: start..start + window,
+            weights: &self.weights[(position - start) * window..][..window],
+        }
     }
 
+    /// How far a result may depend on values: at an edge, its window lies wholly to one side.
+    fn reach(&self) -> usize {
+        self.lines.window - 1
+    }
+
+    /// Fills `out` with the results of `run`.
     #[inline(always)]
     fn filter<S: Simd>(&self, simd: S, run: &Run, out: &mut [f64]) {
-        let (slabs, margin, half) = (
-            self.lines.slabs(run),
-            self.lines.window - 1,
-            self.lines.window / 2,
-        );
-        let (inner, end) = (slabs.inner, slabs.first + slabs.rows);
-        for (values, out) in run
-            .values()
-            .chunks_exact((slabs.rows + 2 * margin) * inner)
-            .zip(out.chunks_exact_mut(slabs.rows * inner))
-        {
+        let slabs = self.lines.slabs(run, self.reach());
+        let row_len = slabs.row_len;
+        let half = self.lines.window / 2;
+        let centred = half..self.lines.length - half;
+
+        let inputs = run.values().chunks_exact(slabs.input_len());
+        for (values, out) in inputs.zip(out.chunks_exact_mut(slabs.output_len())) {
             let mut position = slabs.first;
-            while position < end {
-                // Away from the edges all rows have the same weights.
-                let is_centred = (half..self.lines.length - half).contains(&position);
-                let rows = if is_centred {
-                    end.min(self.lines.length - half) - position
+            while position < slabs.end() {
+                // Rows with centred windows all have the same weights, and are done in one call.
+                let rows = if centred.contains(&position) {
+                    slabs.end().min(centred.end) - position
                 } else {
                     1
                 };
-                let (fitted, weights) = self.fit_of(position);
-                let out = &mut out[(position - slabs.first) * inner..][..rows * inner];
-                convolve(
-                    simd,
-                    &values[(fitted.start + margin - slabs.first) * inner..],
-                    inner,
-                    weights,
-                    out,
-                );
+                let fit = self.fit_at(position);
+                let first_input_row = fit.positions.start + slabs.margin - slabs.first;
+                let values = &values[first_input_row * row_len..];
+                let out = &mut out[(position - slabs.first) * row_len..][..rows * row_len];
+                convolve(simd, values, row_len, fit.weights, out);
                 position += rows;
             }
         }
     }
-}
-
-/// Adding `sum * 0` turns an infinite sum, which a missing value made, into NaN.
-#[inline(always)]
-fn convolve<S: Simd>(simd: S, values: &[f64], stride: usize, weights: &[f64], out: &mut [f64]) {
-    let mut at = convolve_blocks::<S, 8>(simd, values, stride, weights, out);
-    at += convolve_blocks::<S, 1>(simd, &values[at..], stride, weights, &mut out[at..]);
-    for (at, slot) in (at..).zip(&mut out[at..]) {
-        let sum = weights.iter().enumerate().fold(0.0, |sum, (term, weight)| {
-            sum + values[at + term * stride] * weight
-        });
-        *slot = sum + sum * 0.0;
-    }
-}
-
-/// Fills `out` in blocks of `N` vectors, and returns how far it came.
-#[inline(always)]
-fn convolve_blocks<S: Simd, const N: usize>(
-    simd: S,
-    values: &[f64],
-    stride: usize,
-    weights: &[f64],
-    out: &mut [f64],
-) -> usize {
-    const SHARING: usize = 3;
-    for (at, block) in (0..)
-        .step_by(N * LANES)
-        .zip(out.chunks_exact_mut(N * LANES))
-    {
-        fetch_ahead(&values[at + (weights.len() - 1) * stride..][..N * LANES]);
-        let mut sums = [f64x8::splat(simd, 0.0); N];
-        // Loads that straddle cache lines are the limit. Terms that are a vector apart share them.
-        let (spans, rest) = if stride == 1 {
-            weights.as_chunks::<{ SHARING * LANES }>()
-        } else {
-            (&[][..], weights)
-        };
-        for (first, weights) in (0..).step_by(SHARING * LANES).zip(spans) {
-            for lane in 0..LANES {
-                let vectors = values[at + first + lane..][..(N + SHARING - 1) * LANES]
-                    .as_chunks::<LANES>()
-                    .0;
-                for (number, sum) in sums.iter_mut().enumerate() {
-                    for term in 0..SHARING {
-                        *sum += f64x8::load_array_ref(simd, &vectors[number + term])
-                            * weights[lane + term * LANES];
-                    }
-                }
-            }
-        }
-        for (term, &weight) in (weights.len() - rest.len()..).zip(rest) {
-            for (sum, vector) in sums.iter_mut().zip(
-                values[at + term * stride..][..N * LANES]
-                    .as_chunks::<LANES>()
-                    .0,
-            ) {
-                *sum += f64x8::load_array_ref(simd, vector) * weight;
-            }
-        }
-        for (sum, slots) in sums.into_iter().zip(block.as_chunks_mut::<LANES>().0) {
-            (sum + sum * 0.0).store_array(slots);
-        }
-    }
-    out.len() - out.len() % (N * LANES)
 }
 
 impl Job for SavitzkyGolay {
@@ -206,19 +166,21 @@ impl Job for SavitzkyGolay {
             window <= length,
             "window {window} is longer than axis {axis}, which has {length} values"
         );
-        crate::require_width(records, 1)
+        require_width(records, 1)
     }
 
-    /// The window of a value at the edge reaches its whole length inwards.
     fn traversal(&self) -> Traversal {
         Traversal::Window {
             axis: self.lines.axis,
-            reach: self.lines.window - 1,
+            reach: self.reach(),
         }
     }
 
+    /// A value is in the centred windows around it. If it is in a line's first or last whole
+    /// window, it also takes part in all the results from there to the edge.
     fn keys(&self, record: Record, each: impl FnMut(Key)) {
-        let (lines, position) = (&self.lines, self.lines.position(record.index()));
+        let lines = &self.lines;
+        let position = lines.position(record.index());
         let centred = lines.around(position, lines.window / 2);
         let first = if position < lines.window {
             0
@@ -230,25 +192,19 @@ impl Job for SavitzkyGolay {
         } else {
             centred.end
         };
-        lines.indices(record.index(), first..end).for_each(each);
+        lines.each_on_line(record.index(), first..end, each);
     }
 
     fn accumulate(&self, key: Key, record: Record, object: &mut WeightedSum) {
-        let (fitted, weights) = self.fit_of(self.lines.position(key));
-        self.merge(
-            object,
-            WeightedSum {
-                sum: record.value() * weights[self.lines.position(record.index()) - fitted.start],
-                seen: 1,
-            },
-        );
+        let fit = self.fit_at(self.lines.position(key));
+        let place = self.lines.position(record.index()) - fit.positions.start;
+        object.sum += record.value() * fit.weights[place];
+        object.seen += 1;
     }
 
     fn merge(&self, object: &mut WeightedSum, other: WeightedSum) {
-        *object = WeightedSum {
-            sum: object.sum + other.sum,
-            seen: object.seen + other.seen,
-        };
+        object.sum += other.sum;
+        object.seen += other.seen;
     }
 
     fn trigger(&self, _: Key, object: &WeightedSum) -> bool {
@@ -256,16 +212,16 @@ impl Job for SavitzkyGolay {
     }
 
     fn convert(&self, _: Key, object: WeightedSum) -> Result<f64> {
-        Ok(if object.sum.is_finite() {
-            object.sum
+        if object.sum.is_finite() {
+            Ok(object.sum)
         } else {
-            f64::NAN
-        })
+            Ok(f64::NAN)
+        }
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let out = reducer.emit_region(&self.lines.whole, &run.region());
-        vectorized!(simd => self.filter(simd, run, out));
+        vectorized!(|simd| self.filter(simd, run, out));
         Ok(())
     }
 }
