@@ -1,17 +1,25 @@
-//! The names of the notes in which a field carries what its file said of it.
+//! The keys of a field's notes.
+//!
+//! Notes are texts among a field's attributes. They keep what a file said of the field, such as its
+//! units, so that an exported file can say the same.
+
+use smart_core::Attributes;
 
 pub(crate) const UNITS: &str = "units";
 /// Attributes of a NetCDF variable that are kept under their own names.
 pub(crate) const OF_VARIABLE: [&str; 3] = [UNITS, "long_name", "standard_name"];
-/// Attributes of the time variable, and the notes that keep them.
+/// Attributes of the time variable, each with the note that keeps it.
 pub(crate) const OF_TIME: [(&str, &str); 2] = [(UNITS, "time_units"), ("calendar", "calendar")];
 
-/// Axes are counted back from the last, which stays the same when the first becomes time.
+/// The key for `what` of an axis: `axis-1_name` holds the name of the last axis.
+///
+/// Axes are counted back from the last, so that keys stay right when the first axis becomes time.
 pub(crate) fn of_axis(from_last: usize, what: &str) -> String {
     format!("axis-{}_{what}", from_last + 1)
 }
 
-/// For [`smart_core::Attributes::is_unstructured`].
-pub(crate) fn unstructured() -> (String, String) {
-    ("layout".into(), "unstructured".into())
+/// Notes that the field is not on a grid, which [`Attributes::is_unstructured`] then reports.
+pub(crate) fn mark_unstructured(attributes: &mut Attributes) {
+    let notes = &mut attributes.notes;
+    notes.insert("layout".into(), "unstructured".into());
 }

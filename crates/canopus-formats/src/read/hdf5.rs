@@ -3,11 +3,17 @@
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use hdf5_metno::types::{FloatSize, IntSize, TypeDescriptor};
-use hdf5_metno::{Dataset, File, Group, Hyperslab, SliceOrIndex};
-use smart_core::{Array, DType, Error, Number, Region, Result, with_element};
+use hdf5_metno::types::{FixedAscii, FloatSize, IntSize, TypeDescriptor, VarLenUnicode};
+use hdf5_metno::{Dataset, File, H5Type, SliceOrIndex};
+use smart_core::{Array, DType, Element, Error, Number, Region, Result, with_element};
 
-use super::variable::{Found, Loaded, Source, slab_in};
+use super::file_array::FileArray;
+use super::source::{Hyperslab, Loaded, Source};
+use crate::notes;
+
+const SIGNATURE: &[u8; 8] = b"\x89HDF\r\n\x1a\n";
+/// Attributes that only the NetCDF library writes.
+const NETCDF_ATTRIBUTES: [&str; 3] = ["_NCProperties", "_nc3_strict", "_Netcdf4Dimid"];
 
 fn unreadable(cause: hdf5_metno::Error) -> Error {
     Error::data(format!(
@@ -15,142 +21,164 @@ fn unreadable(cause: hdf5_metno::Error) -> Error {
     ))
 }
 
-/// NetCDF-4 is HDF5 with some attributes of its own.
-pub(super) fn is_netcdf(path: &Path) -> Result<bool> {
-    let file = File::open(path).map_err(unreadable)?;
-    let is_marked = |names: Vec<String>| {
-        names
-            .iter()
-            .any(|name| ["_NCProperties", "_nc3_strict", "_Netcdf4Dimid"].contains(&name.as_str()))
+/// Whether the file is HDF5.
+///
+/// The signature starts the file, or follows a "user block" of 512, 1024, 2048 or more bytes.
+pub(super) fn has_signature(path: &Path) -> bool {
+    let Ok(file) = std::fs::File::open(path) else {
+        return false;
     };
-    let datasets = file.datasets().unwrap_or_default();
-    Ok(file
-        .attr_names()
-        .into_iter()
-        .chain(datasets.iter().flat_map(|dataset| dataset.attr_names()))
-        .any(is_marked))
+    let user_block_sizes = (9..63).map(|power| 1 << power);
+    for offset in std::iter::once(0).chain(user_block_sizes) {
+        let mut bytes = [0; SIGNATURE.len()];
+        if file.read_exact_at(&mut bytes, offset).is_err() {
+            return false;
+        }
+        if &bytes == SIGNATURE {
+            return true;
+        }
+    }
+    false
 }
 
-pub(super) fn open(path: &Path) -> Result<Vec<Found>> {
+/// Whether an HDF5 file is NetCDF-4, which shows in attributes of its root or of a dataset there.
+pub(super) fn is_netcdf(path: &Path) -> Result<bool> {
     let file = File::open(path).map_err(unreadable)?;
-    let (mut found, mut seen) = (Vec::new(), Vec::new());
-    let mut waiting: Vec<(String, Group)> =
-        vec![(String::new(), file.as_group().map_err(unreadable)?)];
-    while let Some((prefix, group)) = waiting.pop() {
+    let is_marked = |names: hdf5_metno::Result<Vec<String>>| {
+        let names = names.unwrap_or_default();
+        names
+            .iter()
+            .any(|name| NETCDF_ATTRIBUTES.contains(&name.as_str()))
+    };
+    if is_marked(file.attr_names()) {
+        return Ok(true);
+    }
+    let datasets = file.datasets().unwrap_or_default();
+    Ok(datasets
+        .iter()
+        .any(|dataset| is_marked(dataset.attr_names())))
+}
+
+/// The arrays of numbers in all groups of the file.
+pub(super) fn open(path: &Path) -> Result<Vec<FileArray>> {
+    let file = File::open(path).map_err(unreadable)?;
+    let root = file.as_group().map_err(unreadable)?;
+    let mut arrays = Vec::new();
+    let mut visited = Vec::new();
+    let mut to_visit = vec![(String::new(), root)];
+    while let Some((prefix, group)) = to_visit.pop() {
         // Links may lead in a circle.
-        let token = group
-            .loc_info()
-            .map(|info| (info.fileno, info.token))
-            .map_err(unreadable)?;
-        if seen.contains(&token) {
+        let location = group.loc_info().map_err(unreadable)?;
+        let identity = (location.fileno, location.token);
+        if visited.contains(&identity) {
             continue;
         }
-        seen.push(token);
+        visited.push(identity);
         for member in group.member_names().map_err(unreadable)? {
             if let Ok(dataset) = group.dataset(&member) {
-                found.extend(describe(path, format!("{prefix}{member}"), &dataset));
+                arrays.extend(describe(path, format!("{prefix}{member}"), &dataset));
             } else if let Ok(inner) = group.group(&member) {
-                waiting.push((format!("{prefix}{member}/"), inner));
+                to_visit.push((format!("{prefix}{member}/"), inner));
             }
         }
     }
-    Ok(found)
+    Ok(arrays)
 }
 
-/// `None` for what is no field: texts, records and single numbers.
-fn describe(path: &Path, name: String, dataset: &Dataset) -> Option<Found> {
-    let whole = |size: IntSize, types: [DType; 4]| types[(size as usize).ilog2() as usize];
-    let dtype = match dataset.dtype().ok()?.to_descriptor().ok()? {
+/// A dataset with its fill values and units. `None` for texts, records and single numbers.
+fn describe(path: &Path, name: String, dataset: &Dataset) -> Option<FileArray> {
+    let dtype = dtype_of(dataset)?;
+    let shape = dataset.shape();
+    if shape.is_empty() {
+        return None;
+    }
+    let source = DatasetSource {
+        path: path.into(),
+        name: name.clone(),
+        dtype,
+    };
+    let mut array = FileArray::new(name, dtype, shape, source);
+    array.attributes.fills = with_element!(dtype, T => fill_values::<T>(dataset));
+    let units = text_attribute(dataset, "units").or_else(|| text_attribute(dataset, "Units"));
+    if let Some(units) = units {
+        array.attributes.notes.insert(notes::UNITS.into(), units);
+    }
+    Some(array)
+}
+
+/// The type in which a dataset is read, if it holds plain numbers.
+fn dtype_of(dataset: &Dataset) -> Option<DType> {
+    let descriptor = dataset.dtype().ok()?.to_descriptor().ok()?;
+    // The library names a size by its bytes: `U8` is 64 bits.
+    Some(match descriptor {
         TypeDescriptor::Float(FloatSize::U8) => DType::F64,
         TypeDescriptor::Float(_) => DType::F32,
-        TypeDescriptor::Integer(size) => {
-            whole(size, [DType::I8, DType::I16, DType::I32, DType::I64])
-        }
-        TypeDescriptor::Unsigned(size) => {
-            whole(size, [DType::U8, DType::U16, DType::U32, DType::U64])
-        }
+        TypeDescriptor::Integer(IntSize::U1) => DType::I8,
+        TypeDescriptor::Integer(IntSize::U2) => DType::I16,
+        TypeDescriptor::Integer(IntSize::U4) => DType::I32,
+        TypeDescriptor::Integer(IntSize::U8) => DType::I64,
+        TypeDescriptor::Unsigned(IntSize::U1) => DType::U8,
+        TypeDescriptor::Unsigned(IntSize::U2) => DType::U16,
+        TypeDescriptor::Unsigned(IntSize::U4) => DType::U32,
+        TypeDescriptor::Unsigned(IntSize::U8) => DType::U64,
         _ => return None,
-    };
-    let shape = Some(dataset.shape()).filter(|shape| !shape.is_empty())?;
-    let mut found = Found::new(
-        name.clone(),
-        dtype,
-        shape,
-        Hdf5 {
-            path: path.into(),
-            name,
-            dtype,
-        },
-    );
-    for attribute in ["_FillValue", "missing_value"]
-        .into_iter()
-        .filter_map(|name| dataset.attr(name).ok())
-    {
-        let fills = with_element!(dtype, T => attribute.read_raw::<T>().unwrap_or_default().into_iter().map(Number::from).collect::<Vec<_>>());
-        found.attributes.fills.extend(fills);
-    }
-    found.attributes.fills.dedup();
-    let text = |attribute: hdf5_metno::Attribute| {
-        let varying = attribute
-            .read_scalar::<hdf5_metno::types::VarLenUnicode>()
-            .map(|text| text.to_string());
-        varying
-            .or_else(|_| {
-                attribute
-                    .read_scalar::<hdf5_metno::types::FixedAscii<256>>()
-                    .map(|text| String::from_utf8_lossy(text.as_bytes()).into())
-            })
-            .ok()
-    };
-    let units = ["units", "Units"]
-        .into_iter()
-        .find_map(|name| text(dataset.attr(name).ok()?));
-    found
-        .attributes
-        .notes
-        .extend(units.map(|units| (crate::notes::UNITS.into(), units)));
-    Some(found)
+    })
 }
 
-struct Hdf5 {
+/// The values that stand for "missing" in a dataset of `T`.
+fn fill_values<T: H5Type + Into<Number>>(dataset: &Dataset) -> Vec<Number> {
+    let mut fills = Vec::new();
+    for name in ["_FillValue", "missing_value"] {
+        if let Ok(attribute) = dataset.attr(name) {
+            let values = attribute.read_raw::<T>().unwrap_or_default();
+            fills.extend(values.into_iter().map(T::into));
+        }
+    }
+    fills.dedup();
+    fills
+}
+
+/// An attribute that holds one text, of variable or of fixed length.
+fn text_attribute(dataset: &Dataset, name: &str) -> Option<String> {
+    let attribute = dataset.attr(name).ok()?;
+    if let Ok(text) = attribute.read_scalar::<VarLenUnicode>() {
+        return Some(text.to_string());
+    }
+    let text = attribute.read_scalar::<FixedAscii<256>>().ok()?;
+    Some(String::from_utf8_lossy(text.as_bytes()).into())
+}
+
+struct DatasetSource {
     path: PathBuf,
     name: String,
     dtype: DType,
 }
 
-impl Source for Hdf5 {
+impl Source for DatasetSource {
     fn load(&self, step: Option<usize>, region: Region) -> Result<Loaded> {
-        // The library allocates without asking whether it can, so this asks first.
+        // The library aborts if it cannot allocate its result. A trial allocation of the same size
+        // gives an error instead.
         drop(Array::zeros(self.dtype, region)?);
-        let dataset = File::open(&self.path)
-            .and_then(|file| file.dataset(&self.name))
-            .map_err(unreadable)?;
-        let (start, count) = slab_in(dataset.ndim(), step, &region);
-        let slab = Hyperslab::from(
-            start
-                .iter()
-                .zip(count)
-                .map(|(&start, count)| SliceOrIndex::from(start..start + count))
-                .collect::<Vec<_>>(),
-        );
-        with_element!(self.dtype, T => {
-            let values = dataset.read_slice::<T, _, ndarray::IxDyn>(slab).map_err(unreadable)?;
-            Array::from_values(values.as_slice().unwrap_or_default(), region).map(Loaded::Owned)
-        })
+        let file = File::open(&self.path).map_err(unreadable)?;
+        let dataset = file.dataset(&self.name).map_err(unreadable)?;
+        let slab = Hyperslab::new(step, &region).first_axes(dataset.ndim());
+        let array = with_element!(self.dtype, T => read_slab::<T>(&dataset, &slab, region))?;
+        Ok(Loaded::Owned(array))
     }
 }
 
-/// The signature starts the file, or follows a block of its user's, of any power of two from 512 bytes.
-pub(super) fn has_signature(path: &Path) -> bool {
-    let Ok(file) = std::fs::File::open(path) else {
-        return false;
-    };
-    let read_at = |at| {
-        let mut bytes = [0; 8];
-        file.read_exact_at(&mut bytes, at).ok().map(|()| bytes)
-    };
-    let places = [0].into_iter().chain((9..63).map(|power| 1 << power));
-    places
-        .map_while(read_at)
-        .any(|bytes| &bytes == b"\x89HDF\r\n\x1a\n")
+/// Reads `slab` of the dataset as the values of `region`.
+fn read_slab<T: H5Type + Element>(
+    dataset: &Dataset,
+    slab: &Hyperslab,
+    region: Region,
+) -> Result<Array> {
+    let mut ranges = Vec::new();
+    for (&start, &count) in slab.start.iter().zip(&slab.count) {
+        ranges.push(SliceOrIndex::from(start..start + count));
+    }
+    let values = dataset
+        .read_slice::<T, _, ndarray::IxDyn>(hdf5_metno::Hyperslab::from(ranges))
+        .map_err(unreadable)?;
+    Array::from_values(values.as_slice().unwrap_or_default(), region)
 }

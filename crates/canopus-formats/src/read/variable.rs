@@ -1,137 +1,19 @@
-//! A field of an input, one step of it, and the values of a part of that.
+//! A field of an input, and one step of it.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use memmap2::Mmap;
-use smart_core::{
-    Array, Attributes, DType, Field, MAX_AXES, Piece, Region, Result, guarded, require,
-};
+use smart_core::{Array, Attributes, DType, Field, Region, Result, guarded};
 
-use super::{Hints, MeshSource};
-
-const MAX_STEPS: usize = 10_000_000;
-
-/// An array in a file. It holds no file open, since a series may have thousands.
-pub(super) trait Source: Send + Sync {
-    /// The values of `region`, at index `step` of an extra first axis if there is one.
-    fn load(&self, step: Option<usize>, region: Region) -> Result<Loaded>;
-
-    /// The axis along which parts are cheapest to read, counted as in `region`.
-    fn slowest_axis(&self, _axes: usize) -> usize {
-        0
-    }
-}
-
-/// The first index and the length on each axis of the file's array.
-pub(super) fn slab(step: Option<usize>, region: &Region) -> (Vec<usize>, Vec<usize>) {
-    let with = |first: Option<usize>, rest: &[usize]| {
-        first.into_iter().chain(rest.iter().copied()).collect()
-    };
-    (
-        with(step, region.start()),
-        with(step.map(|_| 1), region.shape()),
-    )
-}
-
-/// The file's own number of `axes` of those, which is none for a single number.
-pub(super) fn slab_in(
-    axes: usize,
-    step: Option<usize>,
-    region: &Region,
-) -> (Vec<usize>, Vec<usize>) {
-    let (start, count) = slab(step, region);
-    (start[..axes].to_vec(), count[..axes].to_vec())
-}
-
-/// An array as a format finds it.
-pub(super) struct Found {
-    pub(super) name: String,
-    pub(super) dtype: DType,
-    pub(super) shape: Vec<usize>,
-    pub(super) attributes: Attributes,
-    /// Whether the file itself says that the first axis gives steps.
-    pub(super) has_steps: bool,
-    /// The time of each step, where the file gives it.
-    pub(super) times: Vec<f64>,
-    pub(super) mesh: Option<Arc<MeshSource>>,
-    pub(super) source: Box<dyn Source>,
-}
-
-impl Found {
-    pub(super) fn new(
-        name: String,
-        dtype: DType,
-        shape: Vec<usize>,
-        source: impl Source + 'static,
-    ) -> Self {
-        let (attributes, times, mesh) = Default::default();
-        Self {
-            name,
-            dtype,
-            shape,
-            attributes,
-            has_steps: false,
-            times,
-            mesh,
-            source: Box::new(source),
-        }
-    }
-
-    pub(super) fn into_frames(mut self, path: &Path, hints: &Hints) -> Result<Vec<Frame>> {
-        let mut steps = None;
-        if (self.has_steps || hints.time_axis) && !self.shape.is_empty() {
-            steps = Some(self.shape.remove(0));
-            let attributes = &mut self.attributes;
-            if let Some(times) =
-                (!attributes.coordinates.is_empty()).then(|| attributes.coordinates.remove(0))
-            {
-                self.times = if self.times.is_empty() {
-                    times
-                } else {
-                    self.times
-                };
-            }
-            for list in [&mut attributes.origin, &mut attributes.spacing] {
-                list.drain(..list.len().min(1));
-            }
-        }
-        if self.shape.is_empty() {
-            self.shape.push(1);
-        }
-        let (name, shape) = (&self.name, &self.shape);
-        require!(
-            shape.len() <= MAX_AXES,
-            "\"{name}\" has the shape {shape:?}, and a field has up to {MAX_AXES} axes: is the first --time-axis?"
-        );
-        require!(
-            steps <= Some(MAX_STEPS),
-            "\"{name}\" has more than {MAX_STEPS} steps"
-        );
-        let variable = Variable::new(
-            self.name,
-            self.dtype,
-            Region::whole(shape)?,
-            self.attributes,
-            path,
-            self.source,
-            hints,
-        )?;
-        let frame = |position| Frame {
-            variable: variable.clone(),
-            position,
-            time: self.times.get(position).copied(),
-            mesh: self.mesh.clone(),
-            index: steps.map(|_| position),
-        };
-        Ok((0..steps.unwrap_or(1)).map(frame).collect())
-    }
-}
+use super::hints::Hints;
+use super::mesh::MeshSource;
+use super::source::{Loaded, Source};
 
 /// A field of an input.
 pub struct Variable {
     pub name: String,
     pub dtype: DType,
+    /// The region of one step.
     pub whole: Region,
     pub attributes: Attributes,
     pub path: PathBuf,
@@ -139,6 +21,7 @@ pub struct Variable {
 }
 
 impl Variable {
+    /// Adds the user's fill values to the attributes, and checks those against the shape.
     pub(super) fn new(
         name: String,
         dtype: DType,
@@ -148,13 +31,9 @@ impl Variable {
         source: Box<dyn Source>,
         hints: &Hints,
     ) -> Result<Arc<Self>> {
-        let declared: Vec<_> = hints
-            .fills
-            .iter()
-            .filter(|fill| !attributes.fills.contains(fill))
-            .copied()
-            .collect();
-        attributes.fills.extend(declared);
+        let mut new_fills = hints.fills.clone();
+        new_fills.retain(|fill| !attributes.fills.contains(fill));
+        attributes.fills.extend(new_fills);
         attributes.check(whole.shape())?;
         Ok(Arc::new(Self {
             name,
@@ -171,34 +50,42 @@ impl Variable {
         Field::new(&self.name, self.whole.shape()).attributes(self.attributes.clone())
     }
 
-    /// The part that `rank` of `ranks` reads: a slab along the slowest axis that has enough for all.
+    /// The part that `rank` of `ranks` reads: a slab along one axis.
+    ///
+    /// `slowest` is the axis that varies slowest in the file, which is the first or the last.
     pub fn share(&self, rank: usize, ranks: usize, slowest: usize) -> Region {
         let shape = self.whole.shape();
-        let order: Vec<usize> = if slowest == 0 {
-            (0..shape.len()).collect()
-        } else {
-            (0..shape.len()).rev().collect()
-        };
-        let longest = order
-            .iter()
-            .copied()
-            .rev()
-            .max_by_key(|&axis| shape[axis])
-            .unwrap_or(0);
-        let axis = order
-            .into_iter()
-            .find(|&axis| {
-                shape[axis] >= 4 * ranks
-                    || (shape[axis] >= ranks && shape[axis].is_multiple_of(ranks))
-            })
-            .unwrap_or(longest);
-        let edge = |rank: usize| (shape[axis] as u128 * rank as u128 / ranks as u128) as usize;
-        self.whole.with_range(axis, edge(rank)..edge(rank + 1))
+        let axis = axis_to_split(shape, ranks, slowest);
+        let start_of = |rank: usize| (shape[axis] as u128 * rank as u128 / ranks as u128) as usize;
+        let range = start_of(rank)..start_of(rank + 1);
+        self.whole.with_range(axis, range)
     }
 
+    /// The axis along which parts are cheapest to read.
     pub fn slowest_axis(&self) -> usize {
         self.source.slowest_axis(self.whole.axes())
     }
+}
+
+/// The slowest axis that gives the ranks nearly equal slabs, or failing that the longest.
+///
+/// With 4 ranks and a row-major file, the shape [8, 100] is split along its first axis. The shape
+/// [5, 100] is split along its second, since one rank would get twice as many rows as the others.
+fn axis_to_split(shape: &[usize], ranks: usize, slowest: usize) -> usize {
+    let mut slowest_first: Vec<usize> = (0..shape.len()).collect();
+    if slowest != 0 {
+        slowest_first.reverse();
+    }
+    for &axis in &slowest_first {
+        let length = shape[axis];
+        let divides_evenly = length >= ranks && length.is_multiple_of(ranks);
+        if divides_evenly || length >= 4 * ranks {
+            return axis;
+        }
+    }
+    // Of equally long axes, `max_by_key` takes the last, which is then the slowest.
+    let fastest_first = slowest_first.into_iter().rev();
+    fastest_first.max_by_key(|&axis| shape[axis]).unwrap_or(0)
 }
 
 /// One field at one step.
@@ -210,66 +97,21 @@ pub struct Frame {
     pub time: Option<f64>,
     /// The mesh on whose vertices the values lie.
     pub mesh: Option<Arc<MeshSource>>,
-    pub(super) index: Option<usize>,
+    /// The index on the time axis of the file's array, if that has one.
+    pub(super) time_index: Option<usize>,
 }
 
 impl Frame {
+    /// Reads the values of `region`.
     pub fn load(&self, region: Region) -> Result<Loaded> {
-        let Variable {
-            source,
-            dtype,
-            path,
-            ..
-        } = &*self.variable;
+        let variable = &self.variable;
         let loaded = guarded(|| {
             if region.is_empty() {
-                Array::zeros(*dtype, region).map(Loaded::Owned)
+                Array::zeros(variable.dtype, region).map(Loaded::Owned)
             } else {
-                source.load(self.index, region)
+                variable.source.load(self.time_index, region)
             }
         });
-        loaded.map_err(|error| error.within(path.display()))
+        loaded.map_err(|error| error.within(variable.path.display()))
     }
-}
-
-/// The values of a region.
-pub enum Loaded {
-    Owned(Array),
-    /// The file's own pages, from the region's first value on.
-    Mapped {
-        map: Mmap,
-        dtype: DType,
-        region: Region,
-        strides: Vec<usize>,
-    },
-}
-
-impl Loaded {
-    pub fn piece(&self) -> Piece<'_> {
-        match self {
-            Self::Owned(array) => array.piece(),
-            Self::Mapped {
-                map,
-                dtype,
-                region,
-                strides,
-            } => Piece::from_bytes(map, *dtype, region.shape())
-                .strides(strides)
-                .at(region.start()),
-        }
-    }
-
-    pub fn into_array(self) -> Result<Array> {
-        match self {
-            Self::Owned(array) => Ok(array),
-            mapped => mapped.piece().to_array(),
-        }
-    }
-}
-
-/// `region` of an array that had to be read whole.
-pub(super) fn cut(whole: &Array, region: Region) -> Result<Loaded> {
-    let mut part = Array::zeros(whole.dtype(), region)?;
-    part.paste(whole);
-    Ok(Loaded::Owned(part))
 }

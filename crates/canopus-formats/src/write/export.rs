@@ -3,10 +3,14 @@
 use std::path::Path;
 
 use canopus_store::{Restored, Selection, StoredField};
-use smart_core::{Array, Attributes, DType, Error, Region, Result, require};
+use smart_core::{Array, Error, Region, Result, require};
 
-use super::{FlatWriter, netcdf, vtk};
+use super::flat::FlatWriter;
+use super::heading::Heading;
+use super::netcdf::NetCdfWriter;
+use super::vtk;
 
+/// The formats that a field can be exported to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     NumPy,
@@ -16,13 +20,10 @@ pub enum Format {
 }
 
 impl Format {
+    /// The format that the extension of `path` stands for.
     pub fn of(path: &Path) -> Result<Self> {
-        match path
-            .extension()
-            .map(|extension| extension.to_ascii_lowercase())
-            .as_ref()
-            .and_then(|extension| extension.to_str())
-        {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        match extension.to_str() {
             Some("npy") => Ok(Self::NumPy),
             Some("nc" | "nc4") => Ok(Self::NetCdf),
             Some("vti") => Ok(Self::VtkImage),
@@ -35,27 +36,19 @@ impl Format {
     }
 }
 
-/// What a file says of its field.
-pub(super) struct Heading<'a> {
-    pub(super) name: &'a str,
-    pub(super) dtype: DType,
-    pub(super) region: Region,
-    /// For the level and the region, so that index 0 is the file's first value.
-    pub(super) attributes: Attributes,
-    pub(super) time: f64,
-}
-
-pub(super) type BlockWriter = Box<dyn FnMut(&Array) -> Result<()>>;
-
+/// What an export wrote, and what it cost.
 #[derive(Default)]
 pub struct Exported {
     pub shape: Vec<usize>,
+    /// The bytes that were read from the store.
     pub bytes_read: u64,
     pub error_bound: f64,
+    /// What the format could not keep.
     pub warning: Option<String>,
 }
 
-/// Writes `selection`, which is at `level`, to `path`. `progress` is told how many values each block had.
+/// Writes `selection`, which is at `level`, to `path`. `progress` is told how many values each
+/// block had.
 pub fn export(
     field: &StoredField,
     (selection, level): (&Selection, usize),
@@ -63,65 +56,102 @@ pub fn export(
     path: &Path,
     progress: impl Fn(usize),
 ) -> Result<Exported> {
-    let (info, is_on_mesh, mut exported) =
-        (field.info(), field.mesh().is_some(), Exported::default());
+    let name = &field.info().name;
+    let is_on_mesh = field.mesh().is_some();
     require!(
         is_on_mesh || format != Format::VtkMesh,
-        "field \"{}\" has no mesh in the store: write .vti, .nc or .npy",
-        info.name
+        "field \"{name}\" has no mesh in the store: write .vti, .nc or .npy"
     );
     require!(
         !is_on_mesh || format != Format::VtkImage,
-        "field \"{}\" is on a mesh: write .vtu, .nc or .npy",
-        info.name
+        "field \"{name}\" is on a mesh: write .vtu, .nc or .npy"
     );
-    let (wanted, mut writer) = (field.selected(selection)?, None::<BlockWriter>);
-    let selection = if format == Format::NumPy {
-        selection.clone()
-    } else {
-        selection.clone().with_mesh()
-    };
-    field.read_blocks(
-        &selection,
-        |Restored {
-             values,
-             mesh,
-             vertices,
-             error_bound,
-             bytes_read,
-             ..
-         }| {
-            if writer.is_none() {
-                let (region, attributes) = if is_on_mesh {
-                    (values.region(), info.attributes.clone())
-                } else {
-                    (wanted, info.attributes.sampled(&wanted, 1 << level))
-                };
-                let heading = Heading {
-                    name: &info.name,
-                    dtype: info.dtype,
-                    region,
-                    attributes,
-                    time: field.time(),
-                };
-                let flat = |file: FlatWriter| {
-                    Box::new(move |block: &Array| file.write_block(block)) as BlockWriter
-                };
-                exported.shape = region.shape().to_vec();
-                writer = Some(match (format, mesh.as_ref().zip(vertices.as_deref())) {
-                    (Format::NumPy, _) => flat(FlatWriter::create_npy(path, info.dtype, region)?),
-                    (Format::NetCdf, _) => netcdf::create(path, &heading, mesh.as_ref())?,
-                    (_, Some((mesh, vertices))) => {
-                        flat(vtk::create_mesh(path, &heading, mesh, vertices)?)
-                    }
-                    (_, None) => flat(vtk::create_image(path, &heading, &mut exported.warning)?),
-                });
+    let selected = field.selected(selection)?;
+    let mut selection = selection.clone();
+    if format != Format::NumPy {
+        selection = selection.with_mesh();
+    }
+    let mut exported = Exported::default();
+    let mut writer = None;
+    field.read_blocks(&selection, |block| {
+        // The file is made when the first block arrives, since that brings the mesh.
+        let writer = match &mut writer {
+            Some(writer) => writer,
+            None => {
+                let heading = heading(field, selected, level, &block);
+                exported.shape = heading.region.shape().to_vec();
+                if format == Format::VtkImage {
+                    exported.warning = vtk::image_warning(&heading);
+                }
+                writer.insert(Writer::create(format, path, &heading, &block)?)
             }
-            (exported.bytes_read, exported.error_bound) =
-                (exported.bytes_read + bytes_read, error_bound);
-            progress(values.region().len());
-            writer.iter_mut().try_for_each(|write| write(&values))
-        },
-    )?;
+        };
+        exported.bytes_read += block.bytes_read;
+        exported.error_bound = block.error_bound;
+        progress(block.values.region().len());
+        writer.write_block(&block.values)
+    })?;
     Ok(exported)
+}
+
+/// Describes the region `selected` of `field` at `level`.
+fn heading<'a>(
+    field: &'a StoredField,
+    selected: Region,
+    level: usize,
+    first_block: &Restored,
+) -> Heading<'a> {
+    let info = field.info();
+    let region;
+    let attributes;
+    if field.mesh().is_some() {
+        // A mesh comes as one block, and only that tells how many vertices were selected.
+        region = first_block.values.region();
+        attributes = info.attributes.clone();
+    } else {
+        region = selected;
+        attributes = info.attributes.sampled(&selected, 1 << level);
+    }
+    Heading {
+        name: &info.name,
+        dtype: info.dtype,
+        region,
+        attributes,
+        time: field.time(),
+    }
+}
+
+/// A file that lacks only its field's values.
+enum Writer {
+    Flat(FlatWriter),
+    NetCdf(NetCdfWriter),
+}
+
+impl Writer {
+    fn create(
+        format: Format,
+        path: &Path,
+        heading: &Heading,
+        first_block: &Restored,
+    ) -> Result<Self> {
+        let mesh = first_block.mesh.as_ref();
+        let vertices = first_block.vertices.as_deref();
+        Ok(match format {
+            Format::NumPy => {
+                Self::Flat(FlatWriter::create_npy(path, heading.dtype, heading.region)?)
+            }
+            Format::NetCdf => Self::NetCdf(NetCdfWriter::create(path, heading, mesh)?),
+            Format::VtkImage | Format::VtkMesh => Self::Flat(match mesh.zip(vertices) {
+                Some((mesh, vertices)) => vtk::create_mesh(path, heading, mesh, vertices)?,
+                None => vtk::create_image(path, heading)?,
+            }),
+        })
+    }
+
+    fn write_block(&mut self, block: &Array) -> Result<()> {
+        match self {
+            Self::Flat(file) => file.write_block(block),
+            Self::NetCdf(file) => file.write_block(block),
+        }
+    }
 }

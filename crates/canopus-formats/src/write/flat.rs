@@ -6,29 +6,14 @@ use std::path::{Path, PathBuf};
 
 use smart_core::{Array, DType, Error, Region, Result};
 
+/// A file with room for the values of a region, which may be written in any order.
 pub struct FlatWriter {
     file: File,
     path: PathBuf,
     whole: Region,
+    /// The offset of the first value in the file, in bytes.
     data_start: usize,
     value_size: usize,
-}
-
-fn npy_header(dtype: DType, shape: &[usize]) -> Vec<u8> {
-    const PREFIX: &[u8] = b"\x93NUMPY\x01\x00";
-    let shape: String = shape.iter().map(|length| format!("{length},")).collect();
-    let text = format!(
-        "{{'descr': '<{}{}', 'fortran_order': False, 'shape': ({shape})}}",
-        &dtype.name()[..1],
-        dtype.size()
-    );
-    let length = (PREFIX.len() + 2 + text.len() + 1).next_multiple_of(64) - PREFIX.len() - 2;
-    [
-        PREFIX,
-        &(length as u16).to_le_bytes(),
-        format!("{text:0$}\n", length - 1).as_bytes(),
-    ]
-    .concat()
 }
 
 impl FlatWriter {
@@ -52,6 +37,7 @@ impl FlatWriter {
         })
     }
 
+    /// Makes a file of `header`, room for the values of `whole`, and `trailer`.
     pub(super) fn create(
         path: &Path,
         dtype: DType,
@@ -59,13 +45,12 @@ impl FlatWriter {
         header: &[u8],
         trailer: &[u8],
     ) -> Result<Self> {
-        let end = (header.len() + whole.len() * dtype.size()) as u64;
-        let file = File::create(path).and_then(|file| {
-            file.write_all_at(header, 0)?;
-            file.set_len(end)?;
-            file.write_all_at(trailer, end).map(|()| file)
-        });
-        let file = file.map_err(|cause| Error::io("create", path, cause))?;
+        let data_end = (header.len() + whole.len() * dtype.size()) as u64;
+        let failed = |cause| Error::io("create", path, cause);
+        let file = File::create(path).map_err(failed)?;
+        file.write_all_at(header, 0).map_err(failed)?;
+        file.set_len(data_end).map_err(failed)?;
+        file.write_all_at(trailer, data_end).map_err(failed)?;
         Ok(Self {
             file,
             path: path.into(),
@@ -77,21 +62,36 @@ impl FlatWriter {
 
     /// Writes values that are consecutive from the row-major offset `first`.
     pub fn write(&self, first: usize, bytes: &[u8]) -> Result<()> {
-        let written = self
-            .file
-            .write_all_at(bytes, (self.data_start + first * self.value_size) as u64);
-        written.map_err(|cause| Error::io("write", &self.path, cause))
+        let offset = self.data_start + first * self.value_size;
+        self.file
+            .write_all_at(bytes, offset as u64)
+            .map_err(|cause| Error::io("write", &self.path, cause))
     }
 
-    /// Writes `block` in its place.
+    /// Writes `block` in its place, with one call for each stretch that is consecutive in the file.
     pub fn write_block(&self, block: &Array) -> Result<()> {
         let mut rest = block.bytes();
-        self.whole
-            .stretches(&block.region())
-            .try_for_each(|stretch| {
-                let bytes;
-                (bytes, rest) = rest.split_at(stretch.len() * self.value_size);
-                self.write(stretch.start, bytes)
-            })
+        for stretch in self.whole.stretches(&block.region()) {
+            let (bytes, later) = rest.split_at(stretch.len() * self.value_size);
+            self.write(stretch.start, bytes)?;
+            rest = later;
+        }
+        Ok(())
     }
+}
+
+/// The start of a NumPy file: a signature with the version, the length of a text, and that text.
+fn npy_header(dtype: DType, shape: &[usize]) -> Vec<u8> {
+    const SIGNATURE: &[u8] = b"\x93NUMPY\x01\x00";
+    const TEXT_START: usize = SIGNATURE.len() + size_of::<u16>();
+    let code = format!("<{}{}", &dtype.name()[..1], dtype.size());
+    let shape: String = shape.iter().map(|length| format!("{length},")).collect();
+    let mut text = format!("{{'descr': '{code}', 'fortran_order': False, 'shape': ({shape})}}");
+    // Spaces and a line break bring the values to a multiple of 64 bytes.
+    while !(TEXT_START + text.len() + 1).is_multiple_of(64) {
+        text.push(' ');
+    }
+    text.push('\n');
+    let length = (text.len() as u16).to_le_bytes();
+    [SIGNATURE, &length, text.as_bytes()].concat()
 }

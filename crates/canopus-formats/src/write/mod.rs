@@ -4,6 +4,8 @@
 mod export;
 mod flat;
 #[cfg(feature = "files")]
+mod heading;
+#[cfg(feature = "files")]
 mod netcdf;
 #[cfg(feature = "files")]
 mod vtk;

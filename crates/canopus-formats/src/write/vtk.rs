@@ -1,204 +1,248 @@
 //! VTK's XML images and meshes, with raw appended data.
+//!
+//! The field's values come last in the appended data, so a [`FlatWriter`] can fill them in.
 
 use std::path::Path;
 
 use canopus_store::TriangleMesh;
-use smart_core::{DType, Result, require};
+use smart_core::{DType, Element, Result, require};
 
-use super::FlatWriter;
-use super::export::Heading;
+use super::flat::FlatWriter;
+use super::heading::Heading;
 use crate::notes;
+use crate::vtk_types::{TRIANGLE, type_name};
 
-const TRIANGLE: u8 = 5;
+const TRAILER: &[u8] = b"\n</AppendedData>\n</VTKFile>\n";
+/// How far a coordinate may be from its place on an even axis, as a part of the spacing.
+const SPACING_TOLERANCE: f64 = 1e-3;
 
-/// XML has no way to write most control characters.
-fn escaped(text: &str) -> String {
-    text.chars()
-        .map(|c| {
-            if "<>&\"'".contains(c) {
-                format!("&#{};", c as u32)
-            } else if c.is_control() {
-                " ".into()
-            } else {
-                c.into()
-            }
-        })
-        .collect()
-}
-
-/// The arrays that are appended before the field's own.
-#[derive(Default)]
-struct Appended(Vec<u8>);
-
-impl Appended {
-    fn element(&self, dtype: DType, name: &str, components: usize, inside: &str) -> String {
-        let kind = crate::read::vtk_type_name(dtype);
-        let attributes = format!(
-            "type=\"{kind}\" Name=\"{}\" NumberOfComponents=\"{components}\"",
-            escaped(name)
-        );
-        format!(
-            "<DataArray {attributes} format=\"appended\" offset=\"{}\">{inside}</DataArray>",
-            self.0.len()
-        )
-    }
-
-    fn add<T: smart_core::Element>(
-        &mut self,
-        name: &str,
-        components: usize,
-        values: &[T],
-    ) -> String {
-        let element = self.element(T::DTYPE, name, components, "");
-        self.0.extend((size_of_val(values) as u64).to_le_bytes());
-        self.0.extend_from_slice(bytemuck::cast_slice(values));
-        element
-    }
-
-    /// `outer` and `piece` are the attributes of those two elements. The field is the last of the `point_data`.
-    fn create(
-        self,
-        path: &Path,
-        heading: &Heading,
-        (kind, outer): (&str, &str),
-        piece: &str,
-        point_data: &str,
-        geometry: &str,
-    ) -> Result<FlatWriter> {
-        let units = heading.attributes.notes.get(notes::UNITS);
-        let units = units.map(|units| {
-            format!(
-                "<InformationKey name=\"UNITS_LABEL\" location=\"vtkDataArray\">{}</InformationKey>",
-                escaped(units)
-            )
-        });
-        let (field, name, time) = (
-            self.element(heading.dtype, heading.name, 1, &units.unwrap_or_default()),
-            escaped(heading.name),
-            heading.time,
-        );
-        let text = format!(
-            r#"<?xml version="1.0"?>
-<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">
-<{kind} {outer}>
-<FieldData><DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time:?}</DataArray></FieldData>
-<Piece {piece}>
-<PointData Scalars="{name}">{point_data}{field}</PointData>
-{geometry}
-</Piece>
-</{kind}>
-<AppendedData encoding="raw">
-_"#
-        );
-        let length = (heading.region.len() * heading.dtype.size()) as u64;
-        let header = [text.as_bytes(), &self.0, &length.to_le_bytes()].concat();
-        FlatWriter::create(
-            path,
-            heading.dtype,
-            heading.region,
-            &header,
-            b"\n</AppendedData>\n</VTKFile>\n",
-        )
-    }
-}
-
-pub(super) fn create_image(
-    path: &Path,
-    heading: &Heading,
-    warning: &mut Option<String>,
-) -> Result<FlatWriter> {
-    let (shape, attributes) = (heading.region.shape(), &heading.attributes);
+/// Makes a `.vti` file for a field on a grid.
+pub(super) fn create_image(path: &Path, heading: &Heading) -> Result<FlatWriter> {
+    let shape = heading.region.shape();
     require!(
         shape.len() <= 3 || shape[0] == 1,
-        "a .vti file has three axes, and the shape is {shape:?}: take one index of the first with --region"
+        "a .vti file has three axes, and the shape is {shape:?}: \
+         take one index of the first with --region"
     );
-    let (mut extent, mut origin, mut spacing) = (Vec::new(), Vec::new(), Vec::new());
-    for axis in (1..=3).map(|from_last| shape.len().checked_sub(from_last)) {
-        let length = axis.map_or(1, |axis| shape[axis]);
-        let at = |index: usize| axis.map_or(index as f64, |axis| attributes.position(axis, index));
-        let is_listed = axis.is_some_and(|axis| {
-            attributes
-                .coordinates
-                .get(axis)
-                .is_some_and(|listed| listed.len() > 1)
-        });
-        let given = axis
-            .and_then(|axis| attributes.spacing.get(axis).copied())
-            .unwrap_or(1.0);
-        let step = if is_listed {
-            (at(length - 1) - at(0)) / (length - 1) as f64
-        } else {
-            given
-        };
-        if is_listed
-            && (0..length)
-                .any(|index| (at(index) - at(0) - index as f64 * step).abs() > 1e-3 * step.abs())
-        {
-            *warning = Some("the coordinates are not evenly spaced, so the .vti file has their mean spacing; a .nc file keeps them".into());
-        }
-        extent.push(format!("0 {}", length as i64 - 1));
-        origin.push(format!("{:?}", at(0)));
-        spacing.push(format!("{step:?}"));
-    }
-    let [extent, origin, spacing] = [extent, origin, spacing].map(|numbers| numbers.join(" "));
-    let outer = format!("WholeExtent=\"{extent}\" Origin=\"{origin}\" Spacing=\"{spacing}\"");
-    Appended::default().create(
-        path,
-        heading,
-        ("ImageData", &outer),
-        &format!("Extent=\"{extent}\""),
-        "",
-        "",
-    )
+    let axes = image_axes(heading);
+    let extent = axes.map(|axis| format!("0 {}", axis.length as i64 - 1));
+    let extent = extent.join(" ");
+    let origin = axes.map(|axis| format!("{:?}", axis.origin)).join(" ");
+    let spacing = axes.map(|axis| format!("{:?}", axis.spacing)).join(" ");
+    let data_set = DataSet {
+        kind: "ImageData",
+        attributes: format!(r#"WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}""#),
+        piece_attributes: format!(r#"Extent="{extent}""#),
+        ..DataSet::default()
+    };
+    data_set.create(path, heading)
 }
 
+/// A warning, if an image cannot keep the field's coordinates.
+pub(super) fn image_warning(heading: &Heading) -> Option<String> {
+    const WARNING: &str = "the coordinates are not evenly spaced, \
+        so the .vti file has their mean spacing; a .nc file keeps them";
+    let is_uneven = image_axes(heading).iter().any(|axis| axis.is_uneven);
+    is_uneven.then(|| WARNING.into())
+}
+
+/// An axis of an image, whose points are evenly spaced.
+#[derive(Clone, Copy)]
+struct ImageAxis {
+    length: usize,
+    origin: f64,
+    spacing: f64,
+    /// Whether the field's own coordinates stray from those points.
+    is_uneven: bool,
+}
+
+/// The image's x, y and z, which are the field's last three axes from the last back.
+fn image_axes(heading: &Heading) -> [ImageAxis; 3] {
+    let mut axes = [ImageAxis::ABSENT; 3];
+    let last_first = (0..heading.region.axes()).rev();
+    for (image_axis, axis) in axes.iter_mut().zip(last_first) {
+        *image_axis = ImageAxis::of(heading, axis);
+    }
+    axes
+}
+
+impl ImageAxis {
+    /// Stands in for an axis that the field does not have.
+    const ABSENT: Self = Self {
+        length: 1,
+        origin: 0.0,
+        spacing: 1.0,
+        is_uneven: false,
+    };
+
+    /// The field's `axis`. If its coordinates are listed one by one, it gets their mean spacing.
+    fn of(heading: &Heading, axis: usize) -> Self {
+        let attributes = &heading.attributes;
+        let length = heading.region.shape()[axis];
+        let origin = attributes.position(axis, 0);
+        let mut spacing = attributes.spacing.get(axis).copied().unwrap_or(1.0);
+        let mut is_uneven = false;
+        let listed = attributes.coordinates.get(axis).map_or(0, Vec::len);
+        if listed > 1 {
+            let distance = |index: usize| attributes.position(axis, index) - origin;
+            spacing = distance(length - 1) / (length - 1) as f64;
+            is_uneven = (0..length).any(|index| {
+                let deviation = distance(index) - index as f64 * spacing;
+                deviation.abs() > SPACING_TOLERANCE * spacing.abs()
+            });
+        }
+        Self {
+            length,
+            origin,
+            spacing,
+            is_uneven,
+        }
+    }
+}
+
+/// Makes a `.vtu` file for a field on `mesh`. `vertices` are the numbers that its points have at
+/// full resolution.
 pub(super) fn create_mesh(
     path: &Path,
     heading: &Heading,
     mesh: &TriangleMesh,
     vertices: &[u64],
 ) -> Result<FlatWriter> {
-    let (mut appended, cells) = (Appended::default(), mesh.triangles.len());
-    let points = appended.add(
-        "Points",
-        3,
-        &mesh
-            .points
-            .iter()
-            .flat_map(|&[x, y]| [x, y, 0.0])
-            .collect::<Vec<_>>(),
-    );
-    let corners = appended.add(
-        "connectivity",
-        1,
-        &mesh
-            .triangles
-            .as_flattened()
-            .iter()
-            .map(|&vertex| i64::from(vertex))
-            .collect::<Vec<_>>(),
-    );
-    let ends = appended.add(
-        "offsets",
-        1,
-        &(1..=cells as i64).map(|cell| 3 * cell).collect::<Vec<_>>(),
-    );
-    let types = appended.add("types", 1, &vec![TRIANGLE; cells]);
-    let numbers = appended.add(
-        "vtkOriginalPointIds",
-        1,
-        bytemuck::cast_slice::<u64, i64>(vertices),
-    );
-    let piece = format!(
-        "NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\"",
-        mesh.points.len()
-    );
-    appended.create(
-        path,
-        heading,
-        ("UnstructuredGrid", ""),
-        &piece,
-        &numbers,
-        &format!("<Points>{points}</Points>\n<Cells>{corners}{ends}{types}</Cells>"),
+    let point_count = mesh.points.len();
+    let cell_count = mesh.triangles.len();
+    let mut appended = AppendedData::default();
+
+    let points: Vec<f64> = mesh.points.iter().flat_map(|&[x, y]| [x, y, 0.0]).collect();
+    let points = appended.add("Points", 3, points);
+    let corners = mesh.triangles.as_flattened();
+    let corners: Vec<i64> = corners.iter().map(|&vertex| i64::from(vertex)).collect();
+    let corners = appended.add("connectivity", 1, corners);
+    let ends: Vec<i64> = (1..=cell_count as i64).map(|cell| 3 * cell).collect();
+    let ends = appended.add("offsets", 1, ends);
+    let types = appended.add("types", 1, vec![TRIANGLE; cell_count]);
+    let numbers: &[i64] = bytemuck::cast_slice(vertices);
+    let numbers = appended.add("vtkOriginalPointIds", 1, numbers);
+
+    let data_set = DataSet {
+        kind: "UnstructuredGrid",
+        attributes: String::new(),
+        piece_attributes: format!(r#"NumberOfPoints="{point_count}" NumberOfCells="{cell_count}""#),
+        other_point_data: numbers,
+        geometry: format!("<Points>{points}</Points>\n<Cells>{corners}{ends}{types}</Cells>"),
+        appended,
+    };
+    data_set.create(path, heading)
+}
+
+/// The parts of a file that differ between images and meshes. The texts are XML.
+#[derive(Default)]
+struct DataSet {
+    /// The tag of the data set's element.
+    kind: &'static str,
+    /// The attributes of that element.
+    attributes: String,
+    piece_attributes: String,
+    /// The elements of the arrays on the points, but for the field's.
+    other_point_data: String,
+    /// The elements that give the points and the cells.
+    geometry: String,
+    appended: AppendedData,
+}
+
+impl DataSet {
+    /// Writes the file, with room for the field's values.
+    fn create(self, path: &Path, heading: &Heading) -> Result<FlatWriter> {
+        let Self {
+            kind,
+            attributes,
+            piece_attributes,
+            other_point_data,
+            geometry,
+            appended,
+        } = self;
+        let units = units_element(heading);
+        let field = appended.next_element(heading.dtype, heading.name, 1, &units);
+        let name = escape(heading.name);
+        let time = time_element(heading.time);
+        let text = format!(
+            r#"<?xml version="1.0"?>
+<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<{kind} {attributes}>
+<FieldData>{time}</FieldData>
+<Piece {piece_attributes}>
+<PointData Scalars="{name}">{other_point_data}{field}</PointData>
+{geometry}
+</Piece>
+</{kind}>
+<AppendedData encoding="raw">
+_"#
+        );
+        let field_size = (heading.region.len() * heading.dtype.size()) as u64;
+        let header = [text.as_bytes(), &appended.bytes, &field_size.to_le_bytes()].concat();
+        FlatWriter::create(path, heading.dtype, heading.region, &header, TRAILER)
+    }
+}
+
+/// The arrays that are appended before the field's own. Each is its size in bytes, and its values.
+#[derive(Default)]
+struct AppendedData {
+    bytes: Vec<u8>,
+}
+
+impl AppendedData {
+    /// Appends an array, and returns the element that points to it.
+    fn add<T: Element>(
+        &mut self,
+        name: &str,
+        components: usize,
+        values: impl AsRef<[T]>,
+    ) -> String {
+        let element = self.next_element(T::DTYPE, name, components, "");
+        let bytes: &[u8] = bytemuck::cast_slice(values.as_ref());
+        self.bytes.extend((bytes.len() as u64).to_le_bytes());
+        self.bytes.extend_from_slice(bytes);
+        element
+    }
+
+    /// The element for the array that is appended next, with `content` inside it.
+    fn next_element(&self, dtype: DType, name: &str, components: usize, content: &str) -> String {
+        let kind = type_name(dtype);
+        let name = escape(name);
+        let offset = self.bytes.len();
+        format!(
+            "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\" \
+             format=\"appended\" offset=\"{offset}\">{content}</DataArray>"
+        )
+    }
+}
+
+fn time_element(time: f64) -> String {
+    format!(
+        "<DataArray type=\"Float64\" Name=\"TimeValue\" NumberOfTuples=\"1\" \
+         format=\"ascii\">{time:?}</DataArray>"
     )
+}
+
+/// The element that gives the field's units, or nothing if it has none.
+fn units_element(heading: &Heading) -> String {
+    let Some(units) = heading.attributes.notes.get(notes::UNITS) else {
+        return String::new();
+    };
+    format!(
+        "<InformationKey name=\"UNITS_LABEL\" location=\"vtkDataArray\">{}</InformationKey>",
+        escape(units)
+    )
+}
+
+/// Makes a text safe within XML. Control characters become spaces, since XML cannot hold most.
+fn escape(text: &str) -> String {
+    let mut escaped = String::new();
+    for character in text.chars() {
+        match character {
+            '<' | '>' | '&' | '"' | '\'' => escaped += &format!("&#{};", character as u32),
+            _ if character.is_control() => escaped.push(' '),
+            _ => escaped.push(character),
+        }
+    }
+    escaped
 }

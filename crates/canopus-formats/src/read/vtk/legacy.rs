@@ -1,337 +1,283 @@
 //! Legacy VTK files, ASCII and binary, of versions 1 to 5.1.
+//!
+//! After three lines of heading, a file is a list of items that each start with a keyword:
+//!
+//! ```text
+//! # vtk DataFile Version 3.0
+//! any title
+//! ASCII
+//! DATASET STRUCTURED_POINTS
+//! DIMENSIONS 2 2 1
+//! POINT_DATA 4
+//! SCALARS heat float
+//! LOOKUP_TABLE default
+//! 1 2 3 4
+//! ```
 
-use smart_core::{DType, Error, Result};
+use smart_core::{Error, Result};
 
-use super::arrays::{Encoding, Stored, parse_number};
-use super::{Cells, Document, damaged};
+use super::arrays::DataArray;
+use super::cells::CellList;
+use super::data_set::{Association, DataSet, ImageGeometry};
+use super::error::damaged;
+use super::legacy_scanner::Scanner;
 
-pub(crate) fn is_legacy(start: &[u8]) -> bool {
-    const MARK: &[u8] = b"# vtk DataFile";
-    let start = start
-        .strip_prefix(b"\xef\xbb\xbf")
-        .unwrap_or(start)
-        .trim_ascii_start();
-    start
-        .get(..MARK.len())
-        .is_some_and(|mark| mark.eq_ignore_ascii_case(MARK))
+const SIGNATURE: &[u8] = b"# vtk DataFile";
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// Whether a file that starts so is a legacy VTK file.
+pub(in crate::read) fn is_legacy(start: &[u8]) -> bool {
+    let start = start.strip_prefix(BYTE_ORDER_MARK).unwrap_or(start);
+    let signature = start.trim_ascii_start().get(..SIGNATURE.len());
+    signature.is_some_and(|signature| signature.eq_ignore_ascii_case(SIGNATURE))
 }
 
+/// Finds the file's geometry, and where its arrays lie.
+pub(super) fn parse(file: &[u8]) -> Result<DataSet> {
+    let mut parser = Parser {
+        file,
+        scanner: Scanner::new(file),
+        data_set: DataSet::default(),
+        section: None,
+    };
+    parser.heading()?;
+    while !parser.scanner.peek_word().is_empty() {
+        parser.item()?;
+    }
+    Ok(parser.data_set)
+}
+
+/// What the last `POINT_DATA` or `CELL_DATA` said of the arrays that follow it.
+#[derive(Clone, Copy)]
+struct Section {
+    association: Association,
+    tuples: usize,
+}
+
+/// Each method reads the part of the file that it is named for.
 struct Parser<'a> {
     file: &'a [u8],
-    at: usize,
-    is_binary: bool,
+    scanner: Scanner<'a>,
+    data_set: DataSet,
+    section: Option<Section>,
 }
 
-/// A name, in which `%20` stands for a space.
-fn unescaped(mut word: &[u8]) -> String {
-    let mut bytes = Vec::new();
-    while let Some(&byte) = word.split_off_first() {
-        let code = word
-            .get(..2)
-            .filter(|_| byte == b'%')
-            .and_then(|code| u8::from_str_radix(std::str::from_utf8(code).ok()?, 16).ok());
-        word = &word[2 * usize::from(code.is_some())..];
-        bytes.push(code.unwrap_or(byte));
-    }
-    String::from_utf8_lossy(&bytes).into()
-}
-
-impl<'a> Parser<'a> {
-    fn line(&mut self) -> &'a [u8] {
-        let line = self.file[self.at..]
-            .split_inclusive(|&byte| byte == b'\n')
-            .next()
-            .unwrap_or_default();
-        self.at += line.len();
-        line.trim_ascii()
-    }
-
-    /// Empty at the end of the file.
-    fn peek(&self) -> &'a [u8] {
-        self.file[self.at..]
-            .trim_ascii_start()
-            .split(u8::is_ascii_whitespace)
-            .next()
-            .unwrap_or_default()
-    }
-
-    fn word(&mut self) -> Result<&'a [u8]> {
-        let word = self.peek();
-        self.at = self.file.len() - self.file[self.at..].trim_ascii_start().len() + word.len();
-        if word.is_empty() {
-            Err(damaged("it ends early"))
-        } else {
-            Ok(word)
-        }
-    }
-
-    /// Takes the next word if it is `keyword`.
-    fn takes(&mut self, keyword: &str) -> bool {
-        let is_next = self.file[self.at..]
-            .trim_ascii_start()
-            .get(..keyword.len())
-            .is_some_and(|next| next.eq_ignore_ascii_case(keyword.as_bytes()));
-        is_next && self.peek().len() == keyword.len() && self.word().is_ok()
-    }
-
-    fn count(&mut self) -> Result<usize> {
-        parse_number::<u64>(self.word()?).map(|count| count as usize)
-    }
-
-    fn three<T>(&mut self, one: impl Fn(&mut Self) -> Result<T>) -> Result<[T; 3]> {
-        Ok([one(self)?, one(self)?, one(self)?])
-    }
-
-    fn skip(&mut self, bytes: usize) -> Result<()> {
-        self.at = self
-            .at
-            .checked_add(bytes)
-            .filter(|&end| end <= self.file.len())
-            .ok_or_else(|| damaged("an array ends early"))?;
+impl Parser<'_> {
+    /// The version, the title, and `ASCII` or `BINARY`.
+    fn heading(&mut self) -> Result<()> {
+        let _version = self.scanner.line();
+        let title = String::from_utf8_lossy(self.scanner.line());
+        self.data_set.time = time_in_title(&title);
+        self.scanner.is_binary = self.scanner.word()?.eq_ignore_ascii_case(b"BINARY");
         Ok(())
     }
 
-    /// Passes over the values that follow, of type `kind`. `None` if they are texts or bits.
-    fn array(
+    /// A keyword and all that belongs to it.
+    fn item(&mut self) -> Result<()> {
+        let keyword = String::from_utf8_lossy(self.scanner.word()?).to_uppercase();
+        match keyword.as_str() {
+            "DATASET" => {
+                let kind = self.scanner.word()?;
+                if kind.eq_ignore_ascii_case(b"STRUCTURED_POINTS") {
+                    self.data_set.image = Some(ImageGeometry::default());
+                }
+            }
+            "DIMENSIONS" => {
+                let x = self.scanner.count()?;
+                let y = self.scanner.count()?;
+                let z = self.scanner.count()?;
+                self.data_set.dimensions = Some([x, y, z]);
+            }
+            "ORIGIN" => {
+                let image = self.data_set.image.get_or_insert_default();
+                image.origin = self.scanner.vector()?;
+            }
+            "SPACING" | "ASPECT_RATIO" => {
+                let image = self.data_set.image.get_or_insert_default();
+                image.spacing = self.scanner.vector()?;
+            }
+            // An image's rotation, as a matrix of three by three, is not kept.
+            "DIRECTION" => {
+                for _ in 0..9 {
+                    self.scanner.word()?;
+                }
+            }
+            "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES" => {
+                let count = self.scanner.count()?;
+                let coordinates = self.type_and_geometry(count, 1)?;
+                self.data_set.coordinates.push(coordinates);
+            }
+            "POINTS" => {
+                let count = self.scanner.count()?;
+                self.data_set.points = Some(self.type_and_geometry(count, 3)?);
+            }
+            "CELLS" | "POLYGONS" => {
+                let cells = self.cells()?;
+                self.data_set.cells.push(cells);
+            }
+            // These make no part of a mesh.
+            "VERTICES" | "LINES" | "TRIANGLE_STRIPS" => {
+                self.cells()?;
+            }
+            "CELL_TYPES" => self.cell_types()?,
+            "POINT_DATA" => self.section_start(Association::Points)?,
+            "CELL_DATA" => self.section_start(Association::Cells)?,
+            "FIELD" => {
+                for array in self.field_data()? {
+                    self.keep(array)?;
+                }
+            }
+            _ => {
+                let Some(section) = self.section else {
+                    return Err(Error::data(format!(
+                        "\"{keyword:.40}\" is not expected before POINT_DATA or CELL_DATA"
+                    )));
+                };
+                if let Some(array) = self.attribute(&keyword, section.tuples)? {
+                    self.keep(array)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn section_start(&mut self, association: Association) -> Result<()> {
+        self.section = Some(Section {
+            association,
+            tuples: self.scanner.count()?,
+        });
+        Ok(())
+    }
+
+    /// Adds `array` to the current section if it fits that. Of other arrays, only the time is kept.
+    fn keep(&mut self, array: DataArray) -> Result<()> {
+        if let Some(section) = self.section
+            && section.tuples == array.tuples
+        {
+            match section.association {
+                Association::Points => self.data_set.point_data.push(array),
+                Association::Cells => self.data_set.cell_data.push(array),
+            }
+        } else if array.name == "TIME" || array.name == "TimeValue" {
+            self.data_set.time = array.to_f64(self.file)?.first().copied();
+        }
+        Ok(())
+    }
+
+    /// The values of an array of points, coordinates or cells, which must be numbers.
+    fn geometry(
         &mut self,
-        name: &[u8],
-        kind: &[u8],
+        type_name: &[u8],
         tuples: usize,
         components: usize,
-    ) -> Result<Option<Stored>> {
-        let count = tuples
-            .checked_mul(components)
-            .ok_or_else(|| damaged("an array is too large"))?;
-        let kind = String::from_utf8_lossy(kind).to_lowercase();
-        let dtype = match kind.as_str() {
-            "float" => Some(DType::F32),
-            "double" => Some(DType::F64),
-            "char" | "signed_char" => Some(DType::I8),
-            "unsigned_char" => Some(DType::U8),
-            "short" => Some(DType::I16),
-            "unsigned_short" => Some(DType::U16),
-            "int" | "vtkidtype" | "vtktypeint32" => Some(DType::I32),
-            "unsigned_int" | "vtktypeuint32" => Some(DType::U32),
-            "long" | "vtktypeint64" => Some(DType::I64),
-            "unsigned_long" | "vtktypeuint64" => Some(DType::U64),
-            "string" | "utf8_string" | "bit" => None,
-            _ => return Err(damaged(format!("\"{kind:.40}\" is no type that VTK has"))),
-        };
-        if self.is_binary || kind.ends_with("string") {
-            self.line();
-        }
-        let start = self.at;
-        match (dtype, self.is_binary) {
-            _ if kind.ends_with("string") => (0..count).try_for_each(|_| self.skip_text())?,
-            (_, false) => (0..count).try_for_each(|_| self.word().map(drop))?,
-            (None, true) => self.skip(count.div_ceil(8))?,
-            (Some(dtype), true) => self.skip(count.saturating_mul(dtype.size()))?,
-        }
-        let (bytes, encoding) = (
-            start..self.at,
-            if self.is_binary {
-                Encoding::Plain
-            } else {
-                Encoding::Text
-            },
-        );
-        if self.takes("METADATA") {
-            self.line();
-            while !self.line().is_empty() {}
-        }
-        let stored = |dtype| Stored {
-            name: unescaped(name),
-            units: None,
-            dtype,
-            tuples,
-            components,
-            bytes,
-            encoding,
-            is_big_endian: self.is_binary,
-        };
-        dtype.map(stored).map(Stored::checked).transpose()
-    }
-
-    /// In a binary file, the top two bits of a text's length say how many bytes the length has.
-    fn skip_text(&mut self) -> Result<()> {
-        let first = *self
-            .file
-            .get(self.at)
-            .ok_or_else(|| damaged("it ends early"))?;
-        if !self.is_binary {
-            self.line();
-            return Ok(());
-        }
-        let (start, size) = (self.at, 8 >> (first >> 6));
-        self.skip(size)?;
-        self.skip(
-            self.file[start + 1..start + size]
-                .iter()
-                .fold(usize::from(first & 0x3f), |length, &byte| {
-                    length << 8 | usize::from(byte)
-                }),
-        )
-    }
-
-    /// An array whose type comes next, and which must hold numbers.
-    fn typed(&mut self, tuples: usize, components: usize) -> Result<Stored> {
-        let kind = self.word()?;
-        self.numbers(kind, tuples, components)
-    }
-
-    fn numbers(&mut self, kind: &[u8], tuples: usize, components: usize) -> Result<Stored> {
-        self.array(b"geometry", kind, tuples, components)?
+    ) -> Result<DataArray> {
+        self.scanner
+            .array(b"geometry", type_name, tuples, components)?
             .ok_or_else(|| damaged("its geometry is not numbers"))
     }
 
-    fn cells(&mut self) -> Result<Cells> {
-        let (count, size) = (self.count()?, self.count()?);
-        if !self.takes("OFFSETS") {
-            return Ok(Cells {
-                corners: self.numbers(b"int", size, 1)?,
+    /// The name of a type, and then as [`Self::geometry`].
+    fn type_and_geometry(&mut self, tuples: usize, components: usize) -> Result<DataArray> {
+        let type_name = self.scanner.word()?;
+        self.geometry(type_name, tuples, components)
+    }
+
+    /// A list of cells. It is two arrays in version 5.1, and one before that: see [`CellList`].
+    fn cells(&mut self) -> Result<CellList> {
+        let end_count = self.scanner.count()?;
+        let corner_count = self.scanner.count()?;
+        if !self.scanner.take_keyword("OFFSETS") {
+            return Ok(CellList {
+                corners: self.geometry(b"int", corner_count, 1)?,
                 ends: None,
                 types: None,
             });
         }
-        let ends = Some(self.typed(count, 1)?);
-        self.word()?;
-        Ok(Cells {
-            corners: self.typed(size, 1)?,
-            ends,
+        let ends = self.type_and_geometry(end_count, 1)?;
+        let _connectivity_keyword = self.scanner.word()?;
+        Ok(CellList {
+            corners: self.type_and_geometry(corner_count, 1)?,
+            ends: Some(ends),
             types: None,
         })
     }
 
-    fn field_data(&mut self) -> Result<Vec<Stored>> {
-        self.word()?;
+    /// The types of the cells in the last list.
+    fn cell_types(&mut self) -> Result<()> {
+        let count = self.scanner.count()?;
+        let types = self.geometry(b"int", count, 1)?;
+        let Some(cells) = self.data_set.cells.last_mut() else {
+            return Err(damaged("CELL_TYPES comes before CELLS"));
+        };
+        cells.types = Some(types);
+        Ok(())
+    }
+
+    /// A group of arrays that each state their own size. Those of numbers are returned.
+    fn field_data(&mut self) -> Result<Vec<DataArray>> {
+        let scanner = &mut self.scanner;
+        let _group_name = scanner.word()?;
         let mut arrays = Vec::new();
-        for _ in 0..self.count()? {
-            if !self.takes("NULL_ARRAY") {
-                let (name, components, tuples, kind) =
-                    (self.word()?, self.count()?, self.count()?, self.word()?);
-                arrays.extend(self.array(name, kind, tuples, components)?);
+        for _ in 0..scanner.count()? {
+            if scanner.take_keyword("NULL_ARRAY") {
+                continue;
             }
+            let name = scanner.word()?;
+            let components = scanner.count()?;
+            let tuples = scanner.count()?;
+            let type_name = scanner.word()?;
+            arrays.extend(scanner.array(name, type_name, tuples, components)?);
         }
         Ok(arrays)
     }
 
-    /// The array that `keyword` begins, on `tuples` points or cells.
-    fn attribute(&mut self, keyword: &str, tuples: usize) -> Result<Option<Stored>> {
-        let (name, colour): (_, &[u8]) = (
-            self.word()?,
-            if self.is_binary {
-                b"unsigned_char"
-            } else {
-                b"float"
-            },
-        );
-        let (kind, components) = match keyword {
-            "SCALARS" => {
-                let kind = self.word()?;
-                let is_counted = self.file[self.at..]
-                    .iter()
-                    .take_while(|&&byte| byte != b'\n')
-                    .any(u8::is_ascii_digit);
-                let components = if is_counted { self.count()? } else { 1 };
-                if self.takes("LOOKUP_TABLE") {
-                    self.word()?;
-                }
-                (kind, components)
-            }
+    /// The array that `keyword` begins, on `tuples` points or cells. `None` if it makes no field.
+    fn attribute(&mut self, keyword: &str, tuples: usize) -> Result<Option<DataArray>> {
+        let scanner = &mut self.scanner;
+        let name = scanner.word()?;
+        let colour_type: &[u8] = if scanner.is_binary {
+            b"unsigned_char"
+        } else {
+            b"float"
+        };
+        let components = match keyword {
+            "SCALARS" => return self.scalars(name, tuples),
             "LOOKUP_TABLE" => {
-                return self
-                    .count()
-                    .and_then(|size| self.array(name, colour, size, 4))
-                    .map(|_| None);
+                let colours = scanner.count()?;
+                scanner.array(name, colour_type, colours, 4)?;
+                return Ok(None);
             }
-            "COLOR_SCALARS" => (colour, self.count()?),
-            "TEXTURE_COORDINATES" => self
-                .count()
-                .and_then(|components| Ok((self.word()?, components)))?,
-            "VECTORS" | "NORMALS" => (self.word()?, 3),
-            "TENSORS6" => (self.word()?, 6),
-            "TENSORS" => (self.word()?, 9),
-            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => (self.word()?, 1),
+            "COLOR_SCALARS" => {
+                let components = scanner.count()?;
+                return scanner.array(name, colour_type, tuples, components);
+            }
+            "TEXTURE_COORDINATES" => scanner.count()?,
+            "VECTORS" | "NORMALS" => 3,
+            "TENSORS6" => 6,
+            "TENSORS" => 9,
+            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => 1,
             _ => return Err(damaged(format!("\"{keyword:.40}\" is no keyword of VTK's"))),
         };
-        self.array(name, kind, tuples, components)
+        let type_name = scanner.word()?;
+        scanner.array(name, type_name, tuples, components)
+    }
+
+    /// What follows `SCALARS` and a name: a type, perhaps a number of components on the same line,
+    /// perhaps the name of a colour table, and the values.
+    fn scalars(&mut self, name: &[u8], tuples: usize) -> Result<Option<DataArray>> {
+        let scanner = &mut self.scanner;
+        let type_name = scanner.word()?;
+        let has_count = scanner.peek_line().iter().any(u8::is_ascii_digit);
+        let components = if has_count { scanner.count()? } else { 1 };
+        if scanner.take_keyword("LOOKUP_TABLE") {
+            let _table_name = scanner.word()?;
+        }
+        scanner.array(name, type_name, tuples, components)
     }
 }
 
-pub(super) fn parse(file: &[u8]) -> Result<Document> {
-    let (mut parser, mut document) = (
-        Parser {
-            file,
-            at: file.len() - file.trim_ascii_start().len(),
-            is_binary: false,
-        },
-        Document::default(),
-    );
-    let (_version, title) = (
-        parser.line(),
-        String::from_utf8_lossy(parser.line()).into_owned(),
-    );
-    // Athena and others give the time only in the title.
-    document.time = title
-        .split_once("time=")
-        .and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
-    parser.is_binary = parser.word()?.eq_ignore_ascii_case(b"BINARY");
-    // The number of tuples of the arrays that come now, and whether they are on the cells.
-    let mut section: Option<(usize, bool)> = None;
-    while !parser.peek().is_empty() {
-        let keyword = String::from_utf8_lossy(parser.word()?).to_uppercase();
-        let mut arrays = Vec::new();
-        match (keyword.as_str(), section) {
-            ("DATASET", _) if parser.takes("STRUCTURED_POINTS") => {
-                document.lattice = Some(([0.0; 3], [1.0; 3]))
-            }
-            ("DATASET", _) => _ = parser.word()?,
-            ("DIMENSIONS", _) => document.dimensions = Some(parser.three(Parser::count)?),
-            ("ORIGIN" | "SPACING" | "ASPECT_RATIO", _) => {
-                let (origin, spacing) = document.lattice.get_or_insert(([0.0; 3], [1.0; 3]));
-                *(if keyword == "ORIGIN" { origin } else { spacing }) =
-                    parser.three(|parser| parse_number(parser.word()?))?;
-            }
-            ("DIRECTION", _) => _ = parser.three(|parser| parser.three(Parser::word))?,
-            ("X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES", _) => document
-                .coordinates
-                .push(parser.count().and_then(|n| parser.typed(n, 1))?),
-            ("POINTS", _) => {
-                document.points = Some(parser.count().and_then(|count| parser.typed(count, 3))?)
-            }
-            ("CELLS" | "POLYGONS", _) => document.cells.push(parser.cells()?),
-            ("VERTICES" | "LINES" | "TRIANGLE_STRIPS", _) => _ = parser.cells()?,
-            ("CELL_TYPES", _) => {
-                let types = parser
-                    .count()
-                    .and_then(|count| parser.numbers(b"int", count, 1))?;
-                document
-                    .cells
-                    .last_mut()
-                    .ok_or_else(|| damaged("CELL_TYPES comes before CELLS"))?
-                    .types = Some(types);
-            }
-            ("POINT_DATA" | "CELL_DATA", _) => {
-                section = Some((parser.count()?, keyword == "CELL_DATA"))
-            }
-            ("FIELD", _) => arrays = parser.field_data()?,
-            (_, Some((tuples, _))) => arrays.extend(parser.attribute(&keyword, tuples)?),
-            (_, None) => {
-                return Err(Error::data(format!(
-                    "\"{keyword:.40}\" is not expected before POINT_DATA or CELL_DATA"
-                )));
-            }
-        }
-        for array in arrays {
-            match section {
-                Some((tuples, false)) if tuples == array.tuples => document.point_data.push(array),
-                Some((tuples, true)) if tuples == array.tuples => document.cell_data.push(array),
-                _ if ["TIME", "TimeValue"].contains(&array.name.as_str()) => {
-                    document.time = array.numbers(file)?.first().copied()
-                }
-                _ => {}
-            }
-        }
-    }
-    Ok(document)
+/// The number after `time=`. Athena and other codes give the time only in the title.
+fn time_in_title(title: &str) -> Option<f64> {
+    let (_, after) = title.split_once("time=")?;
+    after.split_whitespace().next()?.parse().ok()
 }
