@@ -1,4 +1,7 @@
 //! A job made of C callbacks.
+//!
+//! The C job has a fixed number of objects. To the scheduler they are one reduction object, under
+//! the key 0, so that the `reduce` callback can be given all of them as an array.
 
 use std::ffi::{c_int, c_void};
 
@@ -6,10 +9,24 @@ use canopus_pipeline::Builder;
 use serde_json::json;
 use smart_core::{CombinationMap, Error, Job, Key, Record, Reducer, Result, Run, require};
 
-use crate::boundary::{Text, given};
+use crate::pointers::Text;
 
+/// The limit on all of a job's objects, and on its results.
 const MAX_BYTES: usize = 1 << 28;
 
+type InitCallback = unsafe extern "C" fn(user: *mut c_void, object: *mut u8);
+type ReduceCallback = unsafe extern "C" fn(
+    user: *mut c_void,
+    values: *const f64,
+    records: usize,
+    width: usize,
+    objects: *mut u8,
+) -> c_int;
+type MergeCallback = unsafe extern "C" fn(user: *mut c_void, object: *mut u8, other: *const u8);
+type ReportCallback =
+    unsafe extern "C" fn(user: *mut c_void, objects: *const u8, results: *mut f64);
+
+/// `canopus_job`.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct CJob {
@@ -18,79 +35,103 @@ pub(crate) struct CJob {
     keys: usize,
     results: usize,
     user: *mut c_void,
-    init: Option<unsafe extern "C" fn(*mut c_void, *mut u8)>,
-    reduce: Option<unsafe extern "C" fn(*mut c_void, *const f64, usize, usize, *mut u8) -> c_int>,
-    merge: Option<unsafe extern "C" fn(*mut c_void, *mut u8, *const u8)>,
-    report: Option<unsafe extern "C" fn(*mut c_void, *const u8, *mut f64)>,
+    init: Option<InitCallback>,
+    reduce: Option<ReduceCallback>,
+    merge: Option<MergeCallback>,
+    report: Option<ReportCallback>,
 }
 
-// SAFETY: the header says that the callbacks run on several threads at once. `kind` is read only on opening.
-unsafe impl Send for CJob {}
-// SAFETY: as above.
-unsafe impl Sync for CJob {}
-
-/// All of a job's objects as one array, aligned as `malloc` would.
-type Objects = Vec<u128>;
-
 impl CJob {
-    pub(crate) fn register(mut self, builder: Builder) -> Result<Builder> {
-        self.keys = self.keys.max(1);
-        given(
-            self.reduce.and(self.merge).and(self.report),
-            "a job's reduce, merge or report",
-        )?;
-        let fits = (1..=MAX_BYTES).contains(&self.object_size.saturating_mul(self.keys))
-            && self.results <= MAX_BYTES / 8;
+    /// Checks the job, and lets pipeline files use it by the name of its kind.
+    pub(crate) fn register(&self, builder: Builder) -> Result<Builder> {
+        let (Some(reduce), Some(merge), Some(report)) = (self.reduce, self.merge, self.report)
+        else {
+            return Err(Error::usage("a job's reduce, merge or report is NULL"));
+        };
+        let keys = self.keys.max(1);
+        let objects_fit = (1..=MAX_BYTES).contains(&self.object_size.saturating_mul(keys));
+        let results_fit = self.results <= MAX_BYTES / size_of::<f64>();
         require!(
-            fits,
+            objects_fit && results_fit,
             "a job's objects must take 1 to 2^28 bytes in all, and its results no more"
         );
-        Ok(builder.register(
-            self.kind.required("a job's kind")?,
-            move |_| Ok(self),
-            Self::report,
-        ))
+        let job = CallbackJob {
+            object_size: self.object_size,
+            keys,
+            results: self.results,
+            user: self.user,
+            init: self.init,
+            reduce,
+            merge,
+            report,
+        };
+        let kind = self.kind.required("a job's kind")?;
+        Ok(builder.register(kind, move |_| Ok(job), CallbackJob::call_report))
     }
+}
 
+/// A [`CJob`] that has been checked.
+#[derive(Clone, Copy)]
+struct CallbackJob {
+    object_size: usize,
+    keys: usize,
+    results: usize,
+    user: *mut c_void,
+    init: Option<InitCallback>,
+    reduce: ReduceCallback,
+    merge: MergeCallback,
+    report: ReportCallback,
+}
+
+// SAFETY: `user` is only passed to the callbacks, which by the header run on several threads at
+// once.
+unsafe impl Send for CallbackJob {}
+// SAFETY: as above.
+unsafe impl Sync for CallbackJob {}
+
+/// The bytes of all of a job's objects. They are held as `u128`, to be aligned as `malloc` would.
+type Objects = Vec<u128>;
+
+impl CallbackJob {
+    /// Where each object starts among the bytes of all.
     fn offsets(&self) -> impl Iterator<Item = usize> {
         (0..self.keys).map(|key| key * self.object_size)
     }
 
-    fn report(&self, map: &CombinationMap<Objects>) -> serde_json::Value {
+    /// Adds records of `width` values to the objects, and returns the callback's status.
+    fn call_reduce(&self, values: &[f64], width: usize, objects: &mut Objects) -> c_int {
+        let records = values.len() / width;
+        let objects = objects.as_mut_ptr().cast();
+        // SAFETY: `values` holds that many records, and there are as many objects as the job
+        // declared.
+        unsafe { (self.reduce)(self.user, values.as_ptr(), records, width, objects) }
+    }
+
+    /// The job's result for a step. Its numbers are NaN if the map has no objects.
+    fn call_report(&self, map: &CombinationMap<Objects>) -> serde_json::Value {
         let mut results = vec![f64::NAN; self.results];
-        if let Some((report, objects)) = self.report.zip(map.get(0)) {
+        if let Some(objects) = map.get(0) {
             // SAFETY: both arrays have the lengths that the job declared.
-            unsafe { report(self.user, objects.as_ptr().cast(), results.as_mut_ptr()) };
+            unsafe { (self.report)(self.user, objects.as_ptr().cast(), results.as_mut_ptr()) };
         }
         json!({ "values": results })
     }
-
-    fn reduce(&self, values: &[f64], width: usize, objects: &mut Objects) -> c_int {
-        // SAFETY: `values` holds that many records, and `objects` has the length that the job declared.
-        self.reduce.map_or(0, |reduce| unsafe {
-            reduce(
-                self.user,
-                values.as_ptr(),
-                values.len() / width,
-                width,
-                objects.as_mut_ptr().cast(),
-            )
-        })
-    }
 }
 
-impl Job for CJob {
+impl Job for CallbackJob {
     type Object = Objects;
     type Output = ();
     const SEES_MISSING: bool = true;
 
     fn new_object(&self) -> Objects {
-        let mut objects = vec![0; (self.keys * self.object_size).div_ceil(size_of::<u128>())];
+        let bytes = self.keys * self.object_size;
+        let mut objects = vec![0; bytes.div_ceil(size_of::<u128>())];
         if let Some(init) = self.init {
-            // SAFETY: each offset is that of an object within the array.
-            self.offsets().for_each(|offset| unsafe {
-                init(self.user, objects.as_mut_ptr().cast::<u8>().add(offset))
-            });
+            let first = objects.as_mut_ptr().cast::<u8>();
+            for offset in self.offsets() {
+                // SAFETY: the offset is that of an object within the array.
+                unsafe { init(self.user, first.add(offset)) };
+            }
         }
         objects
     }
@@ -100,11 +141,9 @@ impl Job for CJob {
     }
 
     fn accumulate(&self, _: Key, record: Record, objects: &mut Objects) {
-        assert_eq!(
-            self.reduce(record.values(), record.values().len(), objects),
-            0,
-            "its reduce callback failed"
-        );
+        let values = record.values();
+        let status = self.call_reduce(values, values.len(), objects);
+        assert_eq!(status, 0, "its reduce callback failed");
     }
 
     fn merge(&self, objects: &mut Objects, others: Objects) {
@@ -113,20 +152,16 @@ impl Job for CJob {
             others.len(),
             "ranks disagree on the size of the job's objects"
         );
-        if let Some(merge) = self.merge {
-            let (ours, theirs) = (
-                objects.as_mut_ptr().cast::<u8>(),
-                others.as_ptr().cast::<u8>(),
-            );
-            // SAFETY: each offset is that of an object within both arrays.
-            self.offsets().for_each(|offset| unsafe {
-                merge(self.user, ours.add(offset), theirs.add(offset))
-            });
+        let ours = objects.as_mut_ptr().cast::<u8>();
+        let theirs = others.as_ptr().cast::<u8>();
+        for offset in self.offsets() {
+            // SAFETY: the offset is that of an object within both arrays.
+            unsafe { (self.merge)(self.user, ours.add(offset), theirs.add(offset)) };
         }
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        match self.reduce(run.values(), run.width(), &mut reducer.objects()[0]) {
+        match self.call_reduce(run.values(), run.width(), &mut reducer.objects()[0]) {
             0 => Ok(()),
             code => Err(Error::job(format!("its reduce callback returned {code}"))),
         }

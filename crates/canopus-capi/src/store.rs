@@ -1,23 +1,41 @@
 //! Reading a store.
 
 use std::ffi::{CString, c_char, c_int};
-use std::ptr::null;
+use std::ptr::{null, null_mut};
 
 use canopus_store::{Extent, Restored, Selection, Store, StoredField};
-use smart_core::MAX_AXES;
+use smart_core::{MAX_AXES, Result};
 
-use crate::boundary::{self, Text, c_text, given, sized, status, type_code};
+use crate::codes;
+use crate::pointers::{Text, check_non_null, non_null, read_struct, to_c_string, write_struct};
+use crate::status::status;
 
-struct Handle {
+/// What a `canopus_store` points to.
+struct StoreHandle {
     store: Store,
-    fields: Vec<(CString, Vec<i64>)>,
+    fields: Vec<FieldListing>,
 }
 
-struct Values {
-    field: StoredField,
-    restored: Restored,
+/// A field's name and steps in C's types. The caller holds pointers to them.
+struct FieldListing {
+    name: CString,
+    steps: Vec<i64>,
 }
 
+impl StoreHandle {
+    fn new(store: Store) -> Self {
+        let mut fields = Vec::new();
+        for (name, steps) in store.fields() {
+            fields.push(FieldListing {
+                name: to_c_string(name),
+                steps: steps.into_iter().map(|step| step as i64).collect(),
+            });
+        }
+        Self { store, fields }
+    }
+}
+
+/// `canopus_selection`.
 #[repr(C)]
 struct CSelection {
     level: usize,
@@ -31,6 +49,39 @@ struct CSelection {
     with_mesh: c_int,
 }
 
+impl CSelection {
+    /// A member that is zero leaves the default.
+    fn to_selection(&self) -> Result<Selection> {
+        let mut selection = Selection::new().level(self.level);
+        if self.tolerance != 0.0 {
+            selection = selection.tolerance(self.tolerance);
+        }
+        if self.axes != 0 {
+            let ranges: Vec<_> = (0..codes::axes(self.axes)?)
+                .map(|axis| self.start[axis]..self.end[axis])
+                .collect();
+            selection = selection.region(&ranges);
+        }
+        if self.has_area != 0 {
+            selection = selection.area(Extent {
+                low: self.low,
+                high: self.high,
+            });
+        }
+        if self.with_mesh != 0 {
+            selection = selection.with_mesh();
+        }
+        Ok(selection)
+    }
+}
+
+/// What a `canopus_values` points to.
+struct ValuesHandle {
+    field: StoredField,
+    restored: Restored,
+}
+
+/// `canopus_view`.
 #[repr(C)]
 struct CView {
     data: *const u8,
@@ -48,141 +99,118 @@ struct CView {
     triangle_count: usize,
 }
 
+impl ValuesHandle {
+    /// A view that points into this handle.
+    fn view(&self) -> CView {
+        let Self { field, restored } = self;
+        let values = &restored.values;
+        let axes = values.shape().len();
+        let mut view = CView {
+            data: values.bytes().as_ptr(),
+            dtype: codes::type_code(values.dtype()),
+            axes: axes as c_int,
+            shape: [0; MAX_AXES],
+            error_bound: restored.error_bound,
+            bytes_read: restored.bytes_read,
+            step: field.step() as i64,
+            time: field.time(),
+            levels: field.levels(),
+            vertices: null(),
+            points: null(),
+            triangles: null(),
+            triangle_count: 0,
+        };
+        view.shape[..axes].copy_from_slice(values.shape());
+        if let Some(vertices) = &restored.vertices {
+            view.vertices = vertices.as_ptr();
+        }
+        if let Some(mesh) = &restored.mesh {
+            view.points = mesh.points.as_ptr();
+            view.triangles = mesh.triangles.as_ptr();
+            view.triangle_count = mesh.triangles.len();
+        }
+        view
+    }
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn canopus_store_open(path: Text, out: Option<&mut *mut Handle>) -> c_int {
+extern "C" fn canopus_store_open(path: Text, out: Option<&mut *mut StoreHandle>) -> c_int {
     status(|| {
-        let out = given(out, "the place for the store")?;
-        *out = std::ptr::null_mut();
-        let store = Store::open(given(path.path(), "the store's path")?)?;
-        let fields = store
-            .fields()
-            .into_iter()
-            .map(|(name, steps)| {
-                (
-                    c_text(name),
-                    steps.into_iter().map(|step| step as i64).collect(),
-                )
-            })
-            .collect();
-        *out = Box::into_raw(Box::new(Handle { store, fields }));
+        let out = non_null(out, "the place for the store")?;
+        *out = null_mut();
+        let store = Store::open(non_null(path.path(), "the store's path")?)?;
+        *out = Box::into_raw(Box::new(StoreHandle::new(store)));
         Ok(())
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn canopus_store_close(_: Option<Box<Handle>>) {}
+extern "C" fn canopus_store_close(handle: Option<Box<StoreHandle>>) {
+    drop(handle);
+}
 
 #[unsafe(no_mangle)]
 extern "C" fn canopus_store_field(
-    handle: Option<&Handle>,
+    handle: Option<&StoreHandle>,
     index: usize,
     name: Option<&mut *const c_char>,
     steps: Option<&mut *const i64>,
     count: Option<&mut usize>,
 ) -> c_int {
     status(|| {
-        let field = given(handle, "the store")?.fields.get(index);
-        *given(name, "the place for the name")? = field.map_or(null(), |field| field.0.as_ptr());
-        steps
-            .into_iter()
-            .for_each(|steps| *steps = field.map_or(null(), |field| field.1.as_ptr()));
-        count
-            .into_iter()
-            .for_each(|count| *count = field.map_or(0, |field| field.1.len()));
+        let field = non_null(handle, "the store")?.fields.get(index);
+        let name = non_null(name, "the place for the name")?;
+        *name = field.map_or(null(), |field| field.name.as_ptr());
+        if let Some(steps) = steps {
+            *steps = field.map_or(null(), |field| field.steps.as_ptr());
+        }
+        if let Some(count) = count {
+            *count = field.map_or(0, |field| field.steps.len());
+        }
         Ok(())
     })
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn canopus_read_sized(
-    handle: Option<&Handle>,
+    handle: Option<&StoreHandle>,
     name: Text,
     step: i64,
     selection: *const CSelection,
     size: usize,
-    out: Option<&mut *mut Values>,
+    out: Option<&mut *mut ValuesHandle>,
 ) -> c_int {
     status(|| {
-        let out = given(out, "the place for the values")?;
-        *out = std::ptr::null_mut();
+        let out = non_null(out, "the place for the values")?;
+        *out = null_mut();
         // SAFETY: by the header, the pointer is null or to a struct of that size.
-        let wanted = unsafe { sized(selection, size) }?;
-        let mut selection = Selection::new().level(wanted.level);
-        if wanted.tolerance != 0.0 {
-            selection = selection.tolerance(wanted.tolerance);
-        }
-        if wanted.axes != 0 {
-            selection = selection.region(
-                &(0..boundary::axes(wanted.axes)?)
-                    .map(|axis| wanted.start[axis]..wanted.end[axis])
-                    .collect::<Vec<_>>(),
-            );
-        }
-        if wanted.has_area != 0 {
-            selection = selection.area(Extent {
-                low: wanted.low,
-                high: wanted.high,
-            });
-        }
-        if wanted.with_mesh != 0 {
-            selection = selection.with_mesh();
-        }
-        let field = given(handle, "the store")?
-            .store
-            .field(name.required("the field's name")?, boundary::step(step)?)?;
-        *out = Box::into_raw(Box::new(Values {
-            restored: field.read(&selection)?,
-            field,
-        }));
+        let selection = unsafe { read_struct(selection, size) }?;
+        let selection = selection.to_selection()?;
+        let store = &non_null(handle, "the store")?.store;
+        let name = name.required("the field's name")?;
+        let field = store.field(name, codes::step(step)?)?;
+        let restored = field.read(&selection)?;
+        *out = Box::into_raw(Box::new(ValuesHandle { field, restored }));
         Ok(())
     })
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn canopus_values_view_sized(
-    values: Option<&Values>,
+    values: Option<&ValuesHandle>,
     out: *mut u8,
     size: usize,
 ) -> c_int {
     status(|| {
-        let Values {
-            field,
-            restored:
-                Restored {
-                    values,
-                    vertices,
-                    mesh,
-                    error_bound,
-                    bytes_read,
-                    ..
-                },
-        } = given(values, "the values")?;
-        given((!out.is_null()).then_some(()), "the view")?;
-        let view = CView {
-            data: values.bytes().as_ptr(),
-            dtype: type_code(values.dtype()),
-            axes: values.shape().len() as c_int,
-            shape: std::array::from_fn(|axis| values.shape().get(axis).copied().unwrap_or(0)),
-            error_bound: *error_bound,
-            bytes_read: *bytes_read,
-            step: field.step() as i64,
-            time: field.time(),
-            levels: field.levels(),
-            vertices: vertices
-                .as_ref()
-                .map_or(null(), |vertices| vertices.as_ptr()),
-            points: mesh.as_ref().map_or(null(), |mesh| mesh.points.as_ptr()),
-            triangles: mesh.as_ref().map_or(null(), |mesh| mesh.triangles.as_ptr()),
-            triangle_count: mesh.as_ref().map_or(0, |mesh| mesh.triangles.len()),
-        };
-        // SAFETY: by the header, `out` has `size` bytes. Members that this release lacks become zeros.
-        unsafe {
-            out.write_bytes(0, size);
-            out.copy_from_nonoverlapping((&raw const view).cast(), size.min(size_of::<CView>()));
-        }
+        let values = non_null(values, "the values")?;
+        check_non_null(out, "the view")?;
+        // SAFETY: by the header, `out` has `size` bytes.
+        unsafe { write_struct(&values.view(), out, size) };
         Ok(())
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn canopus_values_free(_: Option<Box<Values>>) {}
+extern "C" fn canopus_values_free(values: Option<Box<ValuesHandle>>) {
+    drop(values);
+}
