@@ -1,95 +1,19 @@
-//! The pipeline and the writer.
+//! Writing arrays into a store, without a pipeline file.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use canopus_jobs::{Bounds, Mesh, Refactoring};
+use canopus_jobs::{Bounds, Mesh, MeshPiece, Refactoring};
 use canopus_store::{Existing, Tier, parse_size};
 use pyo3::prelude::*;
-use smart_core::{Error, Result, Scheduler, Settings};
+use smart_core::{Result, Scheduler, Settings};
 
-use crate::lending::{self, Borrowed, Lent, Meshes, communicator, mesh_piece, prepared};
-use crate::{Open, detached};
+use crate::closable::Closable;
+use crate::communicator::communicator;
+use crate::errors::detached;
+use crate::lending::{self, LentMesh, Meshes, PieceView};
 
-fn borrowed<'a>(lent: &'a Result<Vec<Lent>>) -> Result<Vec<Borrowed<'a>>> {
-    lent.as_ref()
-        .map_err(Error::clone)?
-        .iter()
-        .map(Lent::borrowed)
-        .collect()
-}
-
-#[pyclass(frozen, module = "canopus._canopus")]
-pub(crate) struct Pipeline(Open<(canopus_pipeline::Pipeline, Meshes)>);
-
-#[pymethods]
-impl Pipeline {
-    #[new]
-    fn new(
-        py: Python,
-        file: PathBuf,
-        comm: Option<i32>,
-        output: Option<PathBuf>,
-        overwrite: bool,
-        threads: Option<usize>,
-    ) -> PyResult<Self> {
-        let pipeline = detached(py, || {
-            let builder = output.into_iter().fold(
-                canopus_pipeline::Pipeline::builder().overwrite(overwrite),
-                |builder, output| builder.output(output),
-            );
-            threads
-                .into_iter()
-                .fold(builder, |builder, threads| builder.threads(threads))
-                .open(file, &*communicator(comm)?)
-        });
-        Ok(Self(Open::new((pipeline?, Meshes::new()))))
-    }
-
-    fn mesh(&self, py: Python, name: String, prepare: &Bound<PyAny>) -> PyResult<()> {
-        let piece = mesh_piece(prepare);
-        self.0.with(py, |(pipeline, meshes)| {
-            let lent = pipeline.mesh(&name, pipeline.communicator().agree(piece)?)?;
-            meshes.insert(name, lent);
-            Ok(())
-        })
-    }
-
-    fn step(&self, py: Python, step: u64, time: f64, prepare: &Bound<PyAny>) -> PyResult<()> {
-        let lent = prepared(prepare);
-        let borrowed = borrowed(&lent);
-        self.0.with(py, |(pipeline, meshes)| {
-            pipeline.step_unless(
-                step,
-                time,
-                lending::fields(borrowed, meshes)
-                    .as_deref()
-                    .map_err(Error::clone),
-            )
-        })
-    }
-
-    fn result(&self, py: Python, job: &str, step: Option<u64>) -> PyResult<Option<String>> {
-        self.0.with(py, |(pipeline, _)| {
-            let outcome = match step {
-                Some(step) => pipeline.result(job, step),
-                None => pipeline.latest(job),
-            };
-            Ok(outcome?.map(|outcome| outcome.json()))
-        })
-    }
-
-    fn abandon(&self, py: Python) -> PyResult<()> {
-        self.0.close(py, |_| Ok(())).map(drop)
-    }
-
-    fn finish(&self, py: Python) -> PyResult<Option<String>> {
-        self.0.close(py, |(pipeline, _)| {
-            Ok(serde_json::json!(pipeline.finish()?).to_string())
-        })
-    }
-}
-
+/// The arguments of `Writer` in `_writing.py`.
 #[derive(FromPyObject)]
 struct WriterOptions {
     path: PathBuf,
@@ -98,6 +22,7 @@ struct WriterOptions {
     lossless: bool,
     codec: String,
     levels: Option<usize>,
+    /// Each tier's folder, and its capacity as a text.
     tiers: Vec<(PathBuf, Option<String>)>,
     append: bool,
     overwrite: bool,
@@ -105,74 +30,119 @@ struct WriterOptions {
     comm: Option<i32>,
 }
 
-struct Writing {
+impl WriterOptions {
+    fn refactoring(&self) -> Result<Refactoring> {
+        let bounds = Bounds::from_options(&self.absolute, &self.relative, self.lossless)?;
+        let mut refactoring = Refactoring::new(bounds);
+        refactoring.codec = self.codec.parse()?;
+        if let Some(levels) = self.levels {
+            refactoring.levels = levels;
+        }
+        refactoring.check()?;
+        Ok(refactoring)
+    }
+
+    fn tiers(&self) -> Result<Vec<Tier>> {
+        let mut tiers = Vec::new();
+        for (path, capacity) in &self.tiers {
+            let capacity = capacity.as_deref().map(parse_size).transpose()?;
+            tiers.push(Tier::new(path, capacity));
+        }
+        Ok(tiers)
+    }
+}
+
+struct OpenWriter {
     scheduler: Scheduler,
     writer: canopus_store::Writer,
-    how: Refactoring,
+    refactoring: Refactoring,
     meshes: HashMap<String, Mesh>,
 }
 
+/// These are collective. An argument that is a `Result` may be this rank's failure to prepare it,
+/// which the ranks then share.
+impl OpenWriter {
+    fn new(options: &WriterOptions) -> Result<Self> {
+        let refactoring = options.refactoring()?;
+        let tiers = options.tiers()?;
+        let comm = communicator(options.comm)?;
+        let mut settings = Settings::default();
+        settings.threads = options.threads;
+        let scheduler = Scheduler::new(&*comm, &settings)?;
+        let existing = Existing::from_options(options.append, options.overwrite)?;
+        let writer = canopus_store::Writer::open(&*comm, &options.path, existing, &tiers)?;
+        Ok(Self {
+            scheduler,
+            writer,
+            refactoring,
+            meshes: HashMap::new(),
+        })
+    }
+
+    fn add_mesh(&mut self, name: String, piece: Result<MeshPiece>) -> Result<()> {
+        let comm = self.scheduler.communicator();
+        let mesh = Mesh::new(comm, comm.agree(piece)?)?;
+        self.meshes.insert(name, mesh);
+        Ok(())
+    }
+
+    /// Refactors the fields into one step and commits it. Returns the bytes that they take.
+    fn write(
+        &mut self,
+        step: Option<u64>,
+        time: Option<f64>,
+        views: Result<Vec<PieceView>>,
+    ) -> Result<u64> {
+        let fields = views.and_then(|views| lending::fields(views, &lent_meshes(&self.meshes)));
+        let fields = self.scheduler.communicator().agree(fields)?;
+        let fields = self.scheduler.share_all(&fields)?;
+        let step = step.unwrap_or(self.writer.next_step());
+        self.writer.begin_step(step, time.unwrap_or(step as f64))?;
+        let mut bytes = 0;
+        for field in &fields {
+            let mesh = field.mesh().map(|name| &self.meshes[name]);
+            let writer = &mut self.writer;
+            let refactored = self
+                .refactoring
+                .write_on(&self.scheduler, field, mesh, writer)?;
+            bytes += refactored.bytes;
+        }
+        self.writer.commit()?;
+        Ok(bytes)
+    }
+}
+
+/// What fields need to know of each mesh.
+fn lent_meshes(meshes: &HashMap<String, Mesh>) -> Meshes {
+    let mut lent = Meshes::new();
+    for (name, mesh) in meshes {
+        let mesh = LentMesh {
+            vertices: mesh.vertices().clone(),
+            total_vertices: mesh.total_vertices(),
+        };
+        lent.insert(name.clone(), mesh);
+    }
+    lent
+}
+
 #[pyclass(frozen, module = "canopus._canopus")]
-pub(crate) struct Writer(Open<Writing>);
+pub(crate) struct Writer(Closable<OpenWriter>);
 
 #[pymethods]
 impl Writer {
     #[new]
     fn new(py: Python, options: WriterOptions) -> PyResult<Self> {
-        let writing = detached(py, || {
-            let mut how = Refactoring::new(Bounds::from_options(
-                &options.absolute,
-                &options.relative,
-                options.lossless,
-            )?);
-            (how.codec, how.levels) =
-                (options.codec.parse()?, options.levels.unwrap_or(how.levels));
-            how.check()?;
-            let tier = |(path, size): &(PathBuf, Option<String>)| {
-                Ok(Tier::new(
-                    path,
-                    size.as_deref().map(parse_size).transpose()?,
-                ))
-            };
-            let (tiers, comm, mut settings) = (
-                options.tiers.iter().map(tier).collect::<Result<Vec<_>>>()?,
-                communicator(options.comm)?,
-                Settings::default(),
-            );
-            settings.threads = options.threads;
-            let (scheduler, existing) = (
-                Scheduler::new(&*comm, &settings)?,
-                Existing::from_options(options.append, options.overwrite)?,
-            );
-            Ok(Writing {
-                scheduler,
-                writer: canopus_store::Writer::open(&*comm, &options.path, existing, &tiers)?,
-                how,
-                meshes: HashMap::new(),
-            })
-        });
-        Ok(Self(Open::new(writing?)))
+        let open = detached(py, || OpenWriter::new(&options))?;
+        Ok(Self(Closable::new(open)))
     }
 
+    /// Joins the pieces that `prepare` returns on each rank into the mesh `name`.
     fn mesh(&self, py: Python, name: String, prepare: &Bound<PyAny>) -> PyResult<()> {
-        let piece = mesh_piece(prepare);
-        self.0.with(
-            py,
-            |Writing {
-                 scheduler, meshes, ..
-             }| {
-                meshes.insert(
-                    name,
-                    Mesh::new(
-                        scheduler.communicator(),
-                        scheduler.communicator().agree(piece)?,
-                    )?,
-                );
-                Ok(())
-            },
-        )
+        let piece = lending::mesh_piece(prepare);
+        self.0.with(py, |open| open.add_mesh(name, piece))
     }
 
+    /// Writes the pieces that `prepare` returns as one step, and returns the bytes that they take.
     fn write(
         &self,
         py: Python,
@@ -180,49 +150,12 @@ impl Writer {
         time: Option<f64>,
         prepare: &Bound<PyAny>,
     ) -> PyResult<u64> {
-        let lent = prepared(prepare);
-        let borrowed = borrowed(&lent);
-        self.0.with(
-            py,
-            |Writing {
-                 scheduler,
-                 writer,
-                 how,
-                 meshes,
-             }| {
-                let known = meshes
-                    .iter()
-                    .map(|(name, mesh)| {
-                        (
-                            name.clone(),
-                            (mesh.vertices().clone(), mesh.total_vertices()),
-                        )
-                    })
-                    .collect();
-                let fields = scheduler.share_all(
-                    &scheduler
-                        .communicator()
-                        .agree(lending::fields(borrowed, &known))?,
-                )?;
-                let step = step.unwrap_or(writer.next_step());
-                writer.begin_step(step, time.unwrap_or(step as f64))?;
-                let write = |field| {
-                    Ok(how
-                        .write_on(
-                            scheduler,
-                            field,
-                            smart_core::SharedField::mesh(field).map(|name| &meshes[name]),
-                            writer,
-                        )?
-                        .bytes)
-                };
-                let bytes = fields.iter().map(write).sum::<Result<u64>>()?;
-                writer.commit().map(|()| bytes)
-            },
-        )
+        let lent = lending::call_prepare(prepare);
+        let views = lending::views(&lent);
+        self.0.with(py, |open| open.write(step, time, views))
     }
 
     fn close(&self, py: Python) -> PyResult<()> {
-        self.0.close(py, |_| Ok(())).map(drop)
+        self.0.close(py)
     }
 }
