@@ -1,9 +1,10 @@
 //! Arguments that several commands take.
 
+use std::num::ParseFloatError;
 use std::path::PathBuf;
 
-use canopus_formats::read::{Hints, Input, Series, open_mesh, parse_dtype};
-use canopus_store::{Store, StoredField};
+use canopus_formats::read::{Hints, Series, open_mesh, parse_dtype};
+use canopus_store::{Selection, Store, StoredField};
 use clap::Args;
 use smart_core::{DType, Error, Number, Result};
 
@@ -12,7 +13,7 @@ use crate::context::Context;
 /// How to read files that do not say it all themselves.
 #[derive(Args)]
 #[command(next_help_heading = "Reading files")]
-pub struct Reading {
+pub struct ReadOptions {
     /// The first axis of each array gives its steps
     #[arg(long)]
     time_axis: bool,
@@ -28,35 +29,35 @@ pub struct Reading {
     /// In raw files the first axis varies fastest, as Fortran writes them
     #[arg(long, requires = "shape")]
     column_major: bool,
-    /// The mesh of inputs that bring none: a VTK or UGRID file, or a folder with points.npy and triangles.npy
+    /// The mesh of inputs that bring none: a VTK or UGRID file, or a folder with points.npy and
+    /// triangles.npy
     #[arg(long, value_name = "PATH")]
     mesh: Option<PathBuf>,
 }
 
-fn parse_number(text: &str) -> std::result::Result<Number, std::num::ParseFloatError> {
-    text.parse()
-        .map(Number::Integer)
-        .or_else(|_| text.parse().map(Number::Float))
+/// Reads a whole number as an integer, since an f64 cannot hold every value of a 64-bit field.
+fn parse_number(text: &str) -> std::result::Result<Number, ParseFloatError> {
+    if let Ok(integer) = text.parse() {
+        return Ok(Number::Integer(integer));
+    }
+    text.parse().map(Number::Float)
 }
 
-impl Reading {
+impl ReadOptions {
+    /// Puts the fields of `series` on the mesh of `--mesh`, if that was given.
     pub fn put_on_mesh(&self, series: &mut Series) -> Result<()> {
-        self.mesh
-            .iter()
-            .try_for_each(|path| series.put_on(open_mesh(path)?))
+        match &self.mesh {
+            Some(path) => series.put_on(open_mesh(path)?),
+            None => Ok(()),
+        }
     }
 
+    /// These options, in the form that the file readers take.
     pub fn hints(&self, context: &Context) -> Hints {
-        let Self {
-            time_axis,
-            dtype,
-            column_major,
-            ..
-        } = *self;
         Hints {
-            time_axis,
-            dtype,
-            column_major,
+            time_axis: self.time_axis,
+            dtype: self.dtype,
+            column_major: self.column_major,
             shape: self.shape.clone(),
             fills: self.fill.clone(),
             threads: context.threads,
@@ -65,20 +66,9 @@ impl Reading {
     }
 }
 
-/// Opens `inputs` on every rank.
-pub fn open_series(inputs: &[PathBuf], hints: &Hints, context: &Context) -> Result<Series> {
-    let inputs: Vec<_> = inputs.iter().map(|input| Input::parse(input)).collect();
-    let series = smart_core::guarded(|| Series::open(&inputs, hints))?;
-    series
-        .warnings
-        .iter()
-        .for_each(|warning| context.warn(warning));
-    Ok(series)
-}
-
 /// Which field, at which step and level.
 #[derive(Args)]
-pub struct Choice {
+pub struct FieldChoice {
     /// The field [default: the only one]
     #[arg(long, value_name = "NAME")]
     pub field: Option<String>,
@@ -93,8 +83,8 @@ pub struct Choice {
     pub tolerance: Option<f64>,
 }
 
-impl Choice {
-    /// The chosen one of `names`.
+impl FieldChoice {
+    /// The name given with `--field`, or else the only one of `names`.
     pub fn name<'a>(&'a self, names: &[&'a str]) -> Result<&'a str> {
         match (&self.field, names) {
             (Some(name), _) => Ok(name),
@@ -107,23 +97,18 @@ impl Choice {
         }
     }
 
+    /// The chosen field of `store`, at the chosen step.
     pub fn in_store(&self, store: &Store) -> Result<StoredField> {
-        store.field(
-            self.name(
-                &store
-                    .fields()
-                    .iter()
-                    .map(|field| field.0)
-                    .collect::<Vec<_>>(),
-            )?,
-            self.step,
-        )
+        let names: Vec<&str> = store.fields().into_iter().map(|(name, _)| name).collect();
+        store.field(self.name(&names)?, self.step)
     }
 
-    pub fn selection(&self) -> canopus_store::Selection {
-        self.tolerance.into_iter().fold(
-            canopus_store::Selection::new().level(self.level),
-            canopus_store::Selection::tolerance,
-        )
+    /// All of a stored field, at the chosen level and tolerance.
+    pub fn selection(&self) -> Selection {
+        let selection = Selection::new().level(self.level);
+        match self.tolerance {
+            Some(tolerance) => selection.tolerance(tolerance),
+            None => selection,
+        }
     }
 }

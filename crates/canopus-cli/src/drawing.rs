@@ -2,175 +2,209 @@
 
 use std::path::PathBuf;
 
+use canopus_formats::read::Frame;
 use canopus_jobs::{Canvas, Plane, StoredImage, TriangleMesh};
 use canopus_store::{Store, StoredField};
 use clap::Args;
-use smart_core::{Attributes, Error, Result, require};
+use smart_core::{Attributes, Error, Region, Result, require};
 
-use crate::arguments::{Choice, Reading, open_series};
+use crate::arguments::{FieldChoice, ReadOptions};
 use crate::context::Context;
+use crate::inputs::open_series;
+use crate::interval::Interval;
+
+/// About how many values of a file are loaded at a time to find their range.
+const SLAB_VALUES: usize = 1 << 22;
 
 /// What to draw.
 #[derive(Args)]
-pub struct Subject {
+pub struct DrawOptions {
     /// A file or a store
     pub input: PathBuf,
     #[command(flatten)]
-    pub choice: Choice,
+    pub choice: FieldChoice,
     /// The pixels on the image's longer side
     #[arg(long, value_name = "PIXELS", default_value_t = 1000)]
     pub size: usize,
     /// The values at the two ends of the scale [default: those of the full step]
     #[arg(long, value_name = "LO,HI", value_parser = parse_range, allow_hyphen_values = true)]
-    pub range: Option<(f64, f64)>,
+    pub range: Option<Interval>,
     /// Where to cut a grid of more than two axes [default: the middle of the first]
     #[arg(long, value_name = "AXIS:INDEX", value_parser = parse_slice)]
     pub slice: Option<(usize, usize)>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadOptions,
 }
 
-fn parse_range(text: &str) -> std::result::Result<(f64, f64), &'static str> {
-    let range = text
-        .split_once(',')
-        .and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
-    range
-        .filter(|&(low, high): &(f64, f64)| low < high && (high - low).is_finite())
-        .ok_or("a range is two numbers, the lower first, as in 0,73")
+/// Reads `LO,HI`.
+fn parse_range(text: &str) -> std::result::Result<Interval, &'static str> {
+    const EXPECTED: &str = "a range is two numbers, the lower first, as in 0,73";
+    let (low, high) = text.split_once(',').ok_or(EXPECTED)?;
+    let range = Interval {
+        low: low.trim().parse().map_err(|_| EXPECTED)?,
+        high: high.trim().parse().map_err(|_| EXPECTED)?,
+    };
+    if range.low < range.high && range.length().is_finite() {
+        Ok(range)
+    } else {
+        Err(EXPECTED)
+    }
 }
 
+/// Reads `AXIS:INDEX`, as the pair that [`Plane::new`] takes.
 fn parse_slice(text: &str) -> std::result::Result<(usize, usize), &'static str> {
-    text.split_once(':')
-        .and_then(|(axis, index)| axis.parse().ok().zip(index.parse().ok()))
-        .ok_or("a slice is an axis and an index, as in 0:12")
+    const EXPECTED: &str = "a slice is an axis and an index, as in 0:12";
+    let (axis, index) = text.split_once(':').ok_or(EXPECTED)?;
+    let axis = axis.parse().map_err(|_| EXPECTED)?;
+    let index = index.parse().map_err(|_| EXPECTED)?;
+    Ok((axis, index))
 }
 
-pub struct Drawn {
+/// A field on a canvas, with what a picture of it needs.
+pub struct Drawing {
     pub canvas: Canvas,
+    /// The mesh that was drawn, if the field is on one.
     pub mesh: Option<TriangleMesh>,
     pub title: String,
-    pub range: (f64, f64),
-    /// For a store.
+    /// The values at the two ends of the scale.
+    pub range: Interval,
+    /// How much was read, if the field came from a store.
     pub bytes_read: Option<u64>,
 }
 
-impl Subject {
-    pub fn stored(&self, context: &Context) -> Result<Option<StoredField>> {
-        Store::exists(&self.input)
-            .then(|| self.choice.in_store(&context.open_store(&self.input)?))
-            .transpose()
+impl DrawOptions {
+    /// The chosen field if the input is a store, and `None` if it is a file.
+    pub fn stored_field(&self, context: &Context) -> Result<Option<StoredField>> {
+        if !Store::exists(&self.input) {
+            return Ok(None);
+        }
+        let store = context.open_store(&self.input)?;
+        Ok(Some(self.choice.in_store(&store)?))
     }
 
-    pub fn draw(&self, context: &Context) -> Result<Drawn> {
-        let Some(field) = self.stored(context)? else {
+    /// Draws all of the chosen field.
+    pub fn draw(&self, context: &Context) -> Result<Drawing> {
+        let Some(field) = self.stored_field(context)? else {
             return self.draw_file(context);
         };
-        let mut image = StoredImage::new(
-            &field,
-            self.size,
-            self.slice,
-            self.choice.level,
-            self.choice.tolerance,
-        )?;
+        let mut image = self.blank_image(&field, self.choice.level)?;
         let mesh = image.draw(self.choice.level, None)?;
-        Ok(Drawn {
-            mesh,
-            ..self.drawn_from(&field, image)
-        })
+        let mut drawing = self.finish_image(&field, image);
+        drawing.mesh = mesh;
+        Ok(drawing)
     }
 
-    pub fn drawn_from(&self, field: &StoredField, image: StoredImage) -> Drawn {
-        let title = self.title(&field.info().name, &field.info().attributes, field.step());
-        let range = self.range.or(field.range()).unwrap_or((0.0, 1.0));
-        Drawn {
+    /// An image on which `field` can be drawn at `coarsest_level` and at finer ones.
+    pub fn blank_image(&self, field: &StoredField, coarsest_level: usize) -> Result<StoredImage> {
+        let tolerance = self.choice.tolerance;
+        StoredImage::new(field, self.size, self.slice, coarsest_level, tolerance)
+    }
+
+    /// Gives an image of `field` its title and its scale.
+    pub fn finish_image(&self, field: &StoredField, image: StoredImage) -> Drawing {
+        let info = field.info();
+        let stored_range = field.range().map_or(Interval::UNIT, Interval::from);
+        Drawing {
             canvas: image.canvas,
             mesh: None,
-            title,
-            range,
+            title: self.title(&info.name, &info.attributes, field.step()),
+            range: self.range.unwrap_or(stored_range),
             bytes_read: Some(image.bytes_read),
         }
     }
 
+    /// A title such as "temperature \[K\], step 3, level 0".
     fn title(&self, name: &str, attributes: &Attributes, step: u64) -> String {
-        let units = attributes
-            .notes
-            .get("units")
-            .map(|units| format!(" [{units}]"))
-            .unwrap_or_default();
+        let units = match attributes.notes.get("units") {
+            Some(units) => format!(" [{units}]"),
+            None => String::new(),
+        };
         format!("{name}{units}, step {step}, level {}", self.choice.level)
     }
 
-    fn draw_file(&self, context: &Context) -> Result<Drawn> {
+    fn draw_file(&self, context: &Context) -> Result<Drawing> {
         let mut hints = self.reading.hints(context);
-        (hints.level, hints.tolerance) = (self.choice.level, self.choice.tolerance);
+        hints.level = self.choice.level;
+        hints.tolerance = self.choice.tolerance;
         let mut series = open_series(std::slice::from_ref(&self.input), &hints, context)?;
-        let name = self
-            .choice
-            .name(&series.fields.keys().map(String::as_str).collect::<Vec<_>>())?
-            .to_owned();
+        let names: Vec<&str> = series.fields.keys().map(String::as_str).collect();
+        let name = self.choice.name(&names)?.to_owned();
         series.keep(&[&name])?;
         self.reading.put_on_mesh(&mut series)?;
-        let frames = &series.fields[&name];
-        let frame = frames.iter().rfind(|frame| {
-            self.choice
-                .step
-                .is_none_or(|step| step == frame.position as u64)
-        });
-        let frame = frame.ok_or_else(|| {
-            Error::usage(format!(
-                "field \"{name}\" has the steps 0 to {}",
-                frames.len() - 1
-            ))
-        })?;
-        let (whole, attributes) = (frame.variable.whole, &frame.variable.attributes);
-        let load = |region| Ok::<_, Error>(frame.load(region)?.into_array()?.to_f64(attributes));
 
-        let mesh = frame
-            .mesh
-            .as_ref()
-            .map(|source| source.load())
-            .transpose()?
-            .flatten();
-        let canvas = if let Some(mesh) = &mesh {
-            require!(
-                self.slice.is_none() && whole.shape() == [mesh.points.len()],
-                "a field on a mesh has a value at each vertex, and no slices"
-            );
-            let mut canvas = Canvas::for_mesh(mesh.extent(), self.size)?;
-            canvas.draw_mesh(mesh, &load(whole)?);
-            canvas
-        } else {
-            let plane = Plane::new(&whole, attributes, self.slice, 0)?;
-            let mut canvas = Canvas::for_grid(&plane, self.size)?;
-            canvas.draw_grid(0, &plane.region, &load(plane.region)?);
-            canvas
+        let frame = self.chosen_frame(&name, &series.fields[&name])?;
+        let mesh = match &frame.mesh {
+            Some(source) => source.load()?,
+            None => None,
         };
-        // The whole step sets the range, in slabs so that it need not fit in memory.
-        let mut slab = whole.shape().to_vec();
-        slab[0] = (slab[0] * (1 << 22) / whole.len()).max(1);
-        let widen = |(low, high): (f64, f64), value: f64| {
-            if value.is_finite() {
-                (low.min(value), high.max(value))
-            } else {
-                (low, high)
-            }
+        let canvas = match &mesh {
+            Some(mesh) => self.draw_on_mesh(frame, mesh)?,
+            None => self.draw_on_grid(frame)?,
         };
-        let own = || {
-            whole
-                .tiles(&slab)
-                .try_fold((f64::INFINITY, f64::NEG_INFINITY), |range, part| {
-                    Ok::<_, Error>(load(part)?.into_iter().fold(range, widen))
-                })
+        let range = match self.range {
+            Some(range) => range,
+            None => range_of_step(frame)?,
         };
-        let range = Some(self.range.map_or_else(own, Ok)?)
-            .filter(|(low, high)| low <= high)
-            .unwrap_or((0.0, 1.0));
-        Ok(Drawn {
+        Ok(Drawing {
             canvas,
             mesh,
-            title: self.title(&name, attributes, frame.position as u64),
+            title: self.title(&name, &frame.variable.attributes, frame.position as u64),
             range,
             bytes_read: None,
         })
+    }
+
+    /// The one of a field's `frames` that `--step` names, or else the last.
+    fn chosen_frame<'a>(&self, name: &str, frames: &'a [Frame]) -> Result<&'a Frame> {
+        let frame = match self.choice.step {
+            Some(step) => frames.iter().rfind(|frame| frame.position as u64 == step),
+            None => frames.last(),
+        };
+        frame.ok_or_else(|| {
+            let last = frames.len() - 1;
+            Error::usage(format!("field \"{name}\" has the steps 0 to {last}"))
+        })
+    }
+
+    fn draw_on_mesh(&self, frame: &Frame, mesh: &TriangleMesh) -> Result<Canvas> {
+        let whole = frame.variable.whole;
+        require!(
+            self.slice.is_none() && whole.shape() == [mesh.points.len()],
+            "a field on a mesh has a value at each vertex, and no slices"
+        );
+        let mut canvas = Canvas::for_mesh(mesh.extent(), self.size)?;
+        canvas.draw_mesh(mesh, &load_values(frame, whole)?);
+        Ok(canvas)
+    }
+
+    fn draw_on_grid(&self, frame: &Frame) -> Result<Canvas> {
+        let variable = &frame.variable;
+        let plane = Plane::new(&variable.whole, &variable.attributes, self.slice, 0)?;
+        let mut canvas = Canvas::for_grid(&plane, self.size)?;
+        canvas.draw_grid(0, &plane.region, &load_values(frame, plane.region)?);
+        Ok(canvas)
+    }
+}
+
+/// The values of `frame` in `region`, with NaN for those that are missing.
+fn load_values(frame: &Frame, region: Region) -> Result<Vec<f64>> {
+    let array = frame.load(region)?.into_array()?;
+    Ok(array.to_f64(&frame.variable.attributes))
+}
+
+/// The range of all the finite values of `frame`, or 0 to 1 if it has none.
+fn range_of_step(frame: &Frame) -> Result<Interval> {
+    // Go through it in slabs of the first axis, so that it need not fit in memory.
+    let whole = frame.variable.whole;
+    let mut slab_shape = whole.shape().to_vec();
+    slab_shape[0] = (slab_shape[0] * SLAB_VALUES / whole.len()).max(1);
+    let mut range = Interval::EMPTY;
+    for slab in whole.tiles(&slab_shape) {
+        range.include_finite(load_values(frame, slab)?);
+    }
+    if range.is_empty() {
+        Ok(Interval::UNIT)
+    } else {
+        Ok(range)
     }
 }

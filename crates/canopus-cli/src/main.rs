@@ -1,30 +1,44 @@
 //! The `canopus` command.
 
+mod answer;
 mod arguments;
 mod commands;
 mod context;
 mod drawing;
+mod inputs;
+mod interval;
+mod loader;
+mod outputs;
 mod picture;
+mod region;
 mod report;
 mod steps;
+mod text;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use serde_json::json;
 use smart_core::comm::{Communicator, OneProcess};
-use smart_core::{ErrorKind, Result, guarded};
+use smart_core::{Error, ErrorKind, Result, guarded};
 
-use crate::context::{Context, Said};
+use crate::answer::Answer;
+use crate::context::Context;
 
 /// Analyses simulation output, and refactors it into a progressive store within a guaranteed error.
 #[derive(Parser)]
 #[command(name = "canopus", version)]
-struct Call {
+struct CommandLine {
     #[command(subcommand)]
     command: Command,
     /// The number of threads in each process [default: the cores that it may use]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    #[arg(
+        long,
+        global = true,
+        value_name = "N",
+        value_parser = clap::value_parser!(u16).range(1..=4096)
+    )]
     threads: Option<u16>,
     /// Print one JSON object on standard output
     #[arg(long, global = true)]
@@ -47,11 +61,11 @@ enum Command {
 
 impl Command {
     /// Under a launcher, only `replay` and `refactor` share their work. Rank 0 runs the others.
-    fn run(&self, context: &Context) -> Result<Said> {
+    fn run(&self, context: &Context) -> Result<Answer> {
         match self {
             Self::Replay(command) => command.run(context),
             Self::Refactor(command) => command.run(context),
-            _ if context.comm.rank() > 0 => Ok(Said::default()),
+            _ if context.comm.rank() > 0 => Ok(Answer::default()),
             Self::Restore(command) => command.run(context),
             Self::Blobs(command) => command.run(context),
             Self::Render(command) => command.run(context),
@@ -65,20 +79,27 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    let call = Call::parse();
+    let command_line = CommandLine::parse();
     // Every panic is caught and reported as an error, so the usual message would say it twice.
     if std::env::var_os("RUST_BACKTRACE").is_none() {
         std::panic::set_hook(Box::new(|_| ()));
     }
-    match is_launched() {
-        true => run_launched(&call).unwrap_or_else(|error| report(&call, Err(error), true)),
-        false => run(&call, &OneProcess),
+    if !is_launched() {
+        return run(&command_line, &OneProcess);
+    }
+    match run_on_mpi(&command_line) {
+        Ok(status) => status,
+        Err(error) => {
+            // MPI did not start, so no process knows its rank, and each reports for itself.
+            print_error(&command_line, &error);
+            failure_status(&error)
+        }
     }
 }
 
 /// Whether an MPI launcher, such as `mpirun` or `srun`, started this process.
 fn is_launched() -> bool {
-    let marks = [
+    let variables = [
         "OMPI_COMM_WORLD_SIZE",
         "PMIX_RANK",
         "PMI_RANK",
@@ -86,66 +107,77 @@ fn is_launched() -> bool {
         "MV2_COMM_WORLD_SIZE",
         "PALS_RANKID",
     ];
-    marks.iter().any(|name| std::env::var_os(name).is_some())
-}
-
-fn run(call: &Call, comm: &dyn Communicator) -> ExitCode {
-    let context = Context {
-        comm,
-        threads: call.threads.map(usize::from),
-    };
-    let status = report(
-        call,
-        guarded(|| call.command.run(&context)),
-        comm.rank() == 0,
-    );
-    // A launcher ends all ranks when one fails, so none may leave before rank 0 has said why.
-    _ = comm.agree(Ok(()));
-    status
-}
-
-fn report(call: &Call, outcome: Result<Said>, speaks: bool) -> ExitCode {
-    let failure = outcome
-        .as_ref()
-        .map_or_else(Some, |said| said.failure.as_ref());
-    if speaks {
-        let answer = match &outcome {
-            Ok(said) => Some(if call.json {
-                said.json.to_string()
-            } else {
-                said.text.clone()
-            }),
-            Err(error) => call
-                .json
-                .then(|| serde_json::json!({ "error": error.to_string() }).to_string()),
-        };
-        // A closed pipe, as after `| head`, is no failure of the command.
-        answer
-            .iter()
-            .for_each(|answer| _ = writeln!(std::io::stdout(), "{answer}"));
-        failure
-            .iter()
-            .for_each(|error| _ = writeln!(std::io::stderr(), "canopus: {error}"));
-    }
-    ExitCode::from(failure.map_or(0, |error| {
-        if error.kind() == ErrorKind::Usage {
-            2
-        } else {
-            1
-        }
-    }))
+    variables
+        .iter()
+        .any(|name| std::env::var_os(name).is_some())
 }
 
 #[cfg(feature = "mpi")]
-fn run_launched(call: &Call) -> Result<ExitCode> {
+fn run_on_mpi(command_line: &CommandLine) -> Result<ExitCode> {
     let world = smart_core::comm::MpiWorld::start()?;
     let comm = world.communicator()?;
-    Ok(run(call, &comm))
+    Ok(run(command_line, &comm))
 }
 
 #[cfg(not(feature = "mpi"))]
-fn run_launched(_: &Call) -> Result<ExitCode> {
-    Err(smart_core::Error::usage(
+fn run_on_mpi(_: &CommandLine) -> Result<ExitCode> {
+    Err(Error::usage(
         "this canopus was built without MPI: start it without a launcher",
     ))
+}
+
+/// Runs the command on the ranks of `comm`. Rank 0 prints the answer or the error.
+fn run(command_line: &CommandLine, comm: &dyn Communicator) -> ExitCode {
+    let context = Context {
+        comm,
+        threads: command_line.threads.map(usize::from),
+    };
+    let outcome = guarded(|| command_line.command.run(&context));
+    if comm.rank() == 0 {
+        match &outcome {
+            Ok(answer) => print_answer(command_line, answer),
+            Err(error) => print_error(command_line, error),
+        }
+    }
+    // A launcher ends all ranks when one fails, so none may leave before rank 0 has said why.
+    _ = comm.agree(Ok(()));
+
+    let failure = match outcome {
+        Ok(answer) => answer.failure,
+        Err(error) => Some(error),
+    };
+    match failure {
+        Some(error) => failure_status(&error),
+        None => ExitCode::SUCCESS,
+    }
+}
+
+/// Failures to print are ignored: a closed pipe, as after `| head`, is no failure of the command.
+fn print_answer(command_line: &CommandLine, answer: &Answer) {
+    if command_line.json {
+        _ = writeln!(std::io::stdout(), "{}", answer.json);
+    } else {
+        _ = writeln!(std::io::stdout(), "{}", answer.text);
+    }
+    if let Some(error) = &answer.failure {
+        _ = writeln!(std::io::stderr(), "canopus: {error}");
+    }
+}
+
+/// Prints `error` on standard error, and with `--json` on standard output too.
+fn print_error(command_line: &CommandLine, error: &Error) {
+    if command_line.json {
+        let object = json!({ "error": error.to_string() });
+        _ = writeln!(std::io::stdout(), "{object}");
+    }
+    _ = writeln!(std::io::stderr(), "canopus: {error}");
+}
+
+/// The exit status is 2 for a wrong call, and 1 for any other failure.
+fn failure_status(error: &Error) -> ExitCode {
+    if error.kind() == ErrorKind::Usage {
+        ExitCode::from(2)
+    } else {
+        ExitCode::from(1)
+    }
 }

@@ -1,16 +1,20 @@
-//! `canopus blobs`.
+//! `canopus blobs`: finds the blobs in one step of a field, and can save pictures of them.
 
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use canopus_jobs::{Detector, StoredImage};
+use canopus_jobs::{Blob, Detector};
 use clap::Args;
 use serde_json::json;
 use smart_core::{Error, Result, require};
 
-use crate::context::{Context, Said, counted, size};
-use crate::drawing::Subject;
-use crate::picture::{Picture, png, save};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::drawing::{DrawOptions, Drawing};
+use crate::interval::Interval;
+use crate::outputs::save;
+use crate::picture::{Picture, encode_png};
+use crate::text::{byte_size, counted};
 
 /// Find bright blobs in a field on a mesh, a 2-D grid or a slice
 #[derive(Args)]
@@ -37,94 +41,116 @@ pub struct Blobs {
     #[arg(long, value_name = "PNG")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    subject: Subject,
+    draw_options: DrawOptions,
+}
+
+/// The image that was searched, and its blobs.
+struct Found {
+    drawing: Drawing,
+    blobs: Vec<Blob>,
+    /// With `--from-level`: how many bytes fewer were read than the whole level has.
+    bytes_saved: Option<i64>,
 }
 
 impl Blobs {
-    pub fn run(&self, context: &Context) -> Result<Said> {
-        let (subject, mut search) = (&self.subject, canopus_jobs::Blobs::default());
-        (search.size, search.range, search.level) =
-            (subject.size, subject.range, subject.choice.level);
-        let detector = &mut search.detector;
-        (
-            detector.min_threshold,
-            detector.max_threshold,
-            detector.min_area,
-            detector.max_area,
-        ) = (
-            self.min_threshold,
-            self.max_threshold,
-            self.min_area,
-            self.max_area,
-        );
-        search.check()?;
-
-        let (drawn, blobs, bytes_saved) = if let Some(coarse) = self.from_level {
-            require!(
-                coarse > search.level,
-                "--from-level must be coarser than --level, which is {}",
-                search.level
-            );
-            let field = subject
-                .stored(context)?
-                .ok_or_else(|| Error::usage("--from-level is for stores"))?;
-            let mut image = StoredImage::new(
-                &field,
-                subject.size,
-                subject.slice,
-                coarse,
-                subject.choice.tolerance,
-            )?;
-            let blobs = search.search(&mut image, coarse)?;
-            let saved = image.bytes_saved(search.level)?;
-            (subject.drawn_from(&field, image), blobs, Some(saved))
-        } else {
-            let drawn = subject.draw(context)?;
-            let blobs = search.find(&drawn.canvas, Some(drawn.range));
-            (drawn, blobs, None)
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        let search = self.search()?;
+        let found = match self.from_level {
+            Some(coarse_level) => self.find_from_level(&search, coarse_level, context)?,
+            None => self.find_everywhere(&search, context)?,
         };
+        let drawing = &found.drawing;
+        let canvas = &drawing.canvas;
         require!(
-            !drawn.canvas.is_line(),
+            !canvas.is_line(),
             "the field has one axis and no mesh, so it has no blobs: is --mesh missing?"
         );
+
+        let heading = format!("{}: {}", drawing.title, counted(found.blobs.len(), "blob"));
         if let Some(path) = &self.raster {
-            save(
-                path,
-                &png(
-                    drawn.canvas.width,
-                    png::ColorType::Grayscale,
-                    &drawn.canvas.grey(drawn.range),
-                )?,
-            )?;
+            let grey = canvas.grey(drawing.range.ends());
+            let file = encode_png(canvas.width, png::ColorType::Grayscale, &grey)?;
+            save(path, &file)?;
         }
-        let mut text = format!("{}: {}", drawn.title, counted(blobs.len(), "blob"));
         if let Some(path) = &self.out {
-            let mut picture =
-                Picture::of_values(drawn.canvas.width, &drawn.canvas.values, drawn.range);
-            blobs.iter().for_each(|blob| picture.circle(blob));
-            save(path, &picture.framed(&text, drawn.range).png()?)?;
+            let mut picture = Picture::of_values(canvas.width, &canvas.values, drawing.range);
+            for blob in &found.blobs {
+                picture.circle(blob);
+            }
+            save(path, &picture.framed(&heading, drawing.range).png()?)?;
         }
-        drawn
-            .bytes_read
-            .iter()
-            .for_each(|&bytes| _ = write!(text, ", from {}", size(bytes)));
-        bytes_saved.iter().for_each(|&bytes| {
-            _ = write!(
-                text,
-                ", which is {} less than the whole level",
-                size(bytes.max(0) as u64)
-            )
-        });
-        blobs.iter().for_each(|blob| {
-            _ = write!(
-                text,
-                "\n  x {:.6}  y {:.6}  radius {:.6}",
-                blob.x, blob.y, blob.radius
-            )
-        });
-        Ok(Said::new(
-            text,
-            json!({ "blobs": blobs, "range": drawn.range, "bytes_read": drawn.bytes_read, "bytes_saved": bytes_saved }),
-        ))
+        Ok(describe(heading, &found))
     }
+
+    /// The search that the options ask for.
+    fn search(&self) -> Result<canopus_jobs::Blobs> {
+        let mut search = canopus_jobs::Blobs::default();
+        search.size = self.draw_options.size;
+        search.range = self.draw_options.range.map(Interval::ends);
+        search.level = self.draw_options.choice.level;
+        search.detector.min_threshold = self.min_threshold;
+        search.detector.max_threshold = self.max_threshold;
+        search.detector.min_area = self.min_area;
+        search.detector.max_area = self.max_area;
+        search.check()?;
+        Ok(search)
+    }
+
+    /// Draws all of the field, and searches that image.
+    fn find_everywhere(&self, search: &canopus_jobs::Blobs, context: &Context) -> Result<Found> {
+        let drawing = self.draw_options.draw(context)?;
+        let blobs = search.find(&drawing.canvas, Some(drawing.range.ends()));
+        Ok(Found {
+            drawing,
+            blobs,
+            bytes_saved: None,
+        })
+    }
+
+    /// Searches a store's `coarse_level` first, and reads the finer level only around its blobs.
+    fn find_from_level(
+        &self,
+        search: &canopus_jobs::Blobs,
+        coarse_level: usize,
+        context: &Context,
+    ) -> Result<Found> {
+        require!(
+            coarse_level > search.level,
+            "--from-level must be coarser than --level, which is {}",
+            search.level
+        );
+        let Some(field) = self.draw_options.stored_field(context)? else {
+            return Err(Error::usage("--from-level is for stores"));
+        };
+        let mut image = self.draw_options.blank_image(&field, coarse_level)?;
+        let blobs = search.search(&mut image, coarse_level)?;
+        let bytes_saved = image.bytes_saved(search.level)?;
+        Ok(Found {
+            drawing: self.draw_options.finish_image(&field, image),
+            blobs,
+            bytes_saved: Some(bytes_saved),
+        })
+    }
+}
+
+/// The answer: `heading`, what was read, and a line for each blob.
+fn describe(heading: String, found: &Found) -> Answer {
+    let mut text = heading;
+    if let Some(bytes) = found.drawing.bytes_read {
+        _ = write!(text, ", from {}", byte_size(bytes));
+    }
+    if let Some(bytes) = found.bytes_saved {
+        let saved = byte_size(bytes.max(0) as u64);
+        _ = write!(text, ", which is {saved} less than the whole level");
+    }
+    for Blob { x, y, radius, .. } in &found.blobs {
+        _ = write!(text, "\n  x {x:.6}  y {y:.6}  radius {radius:.6}");
+    }
+    let json = json!({
+        "blobs": found.blobs,
+        "range": found.drawing.range.ends(),
+        "bytes_read": found.drawing.bytes_read,
+        "bytes_saved": found.bytes_saved,
+    });
+    Answer::new(text, json)
 }

@@ -1,4 +1,4 @@
-//! `canopus migrate`.
+//! `canopus migrate`: moves a store's data between tiers.
 
 use std::path::PathBuf;
 
@@ -7,7 +7,9 @@ use clap::Args;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::context::{Context, Said, size};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::text::byte_size;
 
 /// Move a store's data onto a new list of tiers
 #[derive(Args)]
@@ -23,15 +25,14 @@ pub struct Migrate {
 }
 
 impl Migrate {
-    pub fn run(&self, context: &Context) -> Result<Said> {
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        // With `--no-tiers` the list is empty, which stands for the store's own folder.
         let progress = context.progress("migrate", 0);
         let moved = canopus_store::migrate(&self.store, &self.tier, |done, total| {
             progress.set_length(total);
             progress.set_position(done);
         })?;
-        Ok(Said::new(
-            format!("moved {}", size(moved)),
-            json!({ "bytes_moved": moved }),
-        ))
+        let text = format!("moved {}", byte_size(moved));
+        Ok(Answer::new(text, json!({ "bytes_moved": moved })))
     }
 }

@@ -1,17 +1,22 @@
-//! `canopus refactor`.
+//! `canopus refactor`: writes the steps of files or stores into a store.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use canopus_formats::read::Series;
 use canopus_jobs::{Bounds, Codec, Mesh, Refactoring};
 use canopus_store::{Existing, Tier, Writer};
 use clap::Args;
 use serde_json::json;
 use smart_core::{Result, Scheduler, Settings, require};
 
-use crate::arguments::{Reading, open_series};
-use crate::context::{Context, Said, counted, size};
+use crate::answer::Answer;
+use crate::arguments::ReadOptions;
+use crate::context::Context;
+use crate::inputs::{open_series, refuse_own_input};
+use crate::loader::MeshUse;
 use crate::steps;
+use crate::text::{byte_size, counted};
 
 /// Turn fields into a progressive store, within an error bound
 #[derive(Args)]
@@ -61,85 +66,84 @@ pub struct Refactor {
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
-    reading: Reading,
-}
-
-/// Writing would remove the steps that are being read.
-pub fn refuse_own_input(store: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let is_input = store.canonicalize().is_ok_and(|store| {
-        inputs
-            .iter()
-            .any(|input| input.canonicalize().is_ok_and(|input| input == store))
-    });
-    require!(
-        !is_input,
-        "the store {} is an input too: write to another",
-        store.display()
-    );
-    Ok(())
+    reading: ReadOptions,
 }
 
 impl Refactor {
-    pub fn run(&self, context: &Context) -> Result<Said> {
-        let mut how = Refactoring::new(Bounds::from_options(&self.abs, &self.rel, self.lossless)?);
-        (how.codec, how.levels) = (self.codec, self.levels.unwrap_or(how.levels));
-        how.check()?;
-        let series = open_series(&self.inputs, &self.reading.hints(context), context).and_then(
-            |mut series| {
-                refuse_own_input(&self.store, &self.inputs)?;
-                if !self.field.is_empty() {
-                    series.keep(&self.field)?;
-                }
-                require!(
-                    !series.fields.is_empty(),
-                    "the input has no field with a step"
-                );
-                self.reading.put_on_mesh(&mut series).map(|()| series)
-            },
-        );
-        let series = context.comm.agree(series)?;
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        let refactoring = self.refactoring()?;
+        let series = context.comm.agree(self.open_inputs(context))?;
         let mut settings = Settings::default();
         settings.threads = context.threads;
         let mut scheduler = Scheduler::new(context.comm, &settings)?;
         let existing = Existing::from_options(self.append, self.overwrite)?;
         let mut writer = Writer::open(context.comm, &self.store, existing, &self.tier)?;
-        let first = writer.next_step();
+        let first_step = writer.next_step();
 
-        let (steps, mut bytes, mut original) = (series.steps(), 0, 0);
+        let steps = series.steps();
+        let mut stored_bytes = 0;
+        let mut original_bytes = 0;
         let mut meshes = HashMap::new();
-        steps::for_each(&steps, "refactor", true, context, |step| {
-            for (name, piece) in step.new_meshes {
-                meshes.insert(name, Mesh::new(context.comm, piece)?);
+        steps::for_each(&steps, "refactor", MeshUse::Load, context, |step| {
+            for mesh in step.new_meshes {
+                meshes.insert(mesh.name, Mesh::new(context.comm, mesh.piece)?);
             }
-            let number = first.saturating_add(step.position as u64);
+            let number = first_step.saturating_add(step.position as u64);
             writer.begin_step(number, step.time.unwrap_or(number as f64))?;
             for field in scheduler.share_all(&step.fields)? {
-                let written = how.write_on(
-                    &scheduler,
-                    &field,
-                    field.mesh().map(|name| &meshes[name]),
-                    &mut writer,
-                );
-                bytes += written
-                    .map_err(|error| {
-                        error.within(format_args!("step {number}, field \"{}\"", field.name()))
-                    })?
-                    .bytes;
-                original += (field.whole().len() * field.dtype().size()) as u64;
+                let name = field.name();
+                let mesh = field.mesh().map(|mesh_name| &meshes[mesh_name]);
+                let written = refactoring
+                    .write_on(&scheduler, &field, mesh, &mut writer)
+                    .map_err(|error| error.within(format!("step {number}, field \"{name}\"")))?;
+                stored_bytes += written.bytes;
+                original_bytes += (field.whole().len() * field.dtype().size()) as u64;
             }
             writer.commit()
         })?;
-        let (ratio, fields) = (original as f64 / bytes as f64, series.fields.len());
+
+        let ratio = original_bytes as f64 / stored_bytes as f64;
+        let names: Vec<_> = series.fields.keys().collect();
         let text = format!(
             "{} of {}: {} in {}, a ratio of {ratio:.1}",
             counted(steps.len(), "step"),
-            counted(fields, "field"),
-            size(original),
-            size(bytes)
+            counted(names.len(), "field"),
+            byte_size(original_bytes),
+            byte_size(stored_bytes)
         );
-        Ok(Said::new(
-            text,
-            json!({ "steps": steps.len(), "fields": series.fields.keys().collect::<Vec<_>>(), "bytes": bytes, "ratio": ratio }),
-        ))
+        let json = json!({
+            "steps": steps.len(),
+            "fields": names,
+            "bytes": stored_bytes,
+            "ratio": ratio,
+        });
+        Ok(Answer::new(text, json))
+    }
+
+    /// The bounds, the codec and the levels that the options ask for.
+    fn refactoring(&self) -> Result<Refactoring> {
+        let bounds = Bounds::from_options(&self.abs, &self.rel, self.lossless)?;
+        let mut refactoring = Refactoring::new(bounds);
+        refactoring.codec = self.codec;
+        if let Some(levels) = self.levels {
+            refactoring.levels = levels;
+        }
+        refactoring.check()?;
+        Ok(refactoring)
+    }
+
+    /// Opens the chosen fields of the inputs. It may fail on one rank alone.
+    fn open_inputs(&self, context: &Context) -> Result<Series> {
+        let mut series = open_series(&self.inputs, &self.reading.hints(context), context)?;
+        refuse_own_input(&self.store, &self.inputs)?;
+        if !self.field.is_empty() {
+            series.keep(&self.field)?;
+        }
+        require!(
+            !series.fields.is_empty(),
+            "the input has no field with a step"
+        );
+        self.reading.put_on_mesh(&mut series)?;
+        Ok(series)
     }
 }

@@ -1,4 +1,4 @@
-//! `canopus render`.
+//! `canopus render`: saves a picture of one step of a field.
 
 use std::path::PathBuf;
 
@@ -6,9 +6,11 @@ use clap::Args;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::context::{Context, Said};
-use crate::drawing::Subject;
-use crate::picture::{Picture, save};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::drawing::DrawOptions;
+use crate::outputs::save;
+use crate::picture::Picture;
 
 /// Draw a field at any level as a PNG
 #[derive(Args)]
@@ -20,24 +22,30 @@ pub struct Render {
     #[arg(long)]
     show_mesh: bool,
     #[command(flatten)]
-    subject: Subject,
+    draw_options: DrawOptions,
 }
 
 impl Render {
-    pub fn run(&self, context: &Context) -> Result<Said> {
-        let drawn = self.subject.draw(context)?;
-        let mut picture = Picture::of_values(drawn.canvas.width, &drawn.canvas.values, drawn.range);
-        match &drawn.mesh {
-            Some(mesh) if self.show_mesh => picture.outline(&drawn.canvas, mesh),
-            None if self.show_mesh => context.warn("the field has no mesh to show"),
-            _ => {}
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        let drawing = self.draw_options.draw(context)?;
+        let canvas = &drawing.canvas;
+        let mut picture = Picture::of_values(canvas.width, &canvas.values, drawing.range);
+        if self.show_mesh {
+            match &drawing.mesh {
+                Some(mesh) => picture.draw_mesh_edges(canvas, mesh),
+                None => context.warn("the field has no mesh to show"),
+            }
         }
-        let picture = picture.framed(&drawn.title, drawn.range);
-        save(&self.out, &picture.png()?)?;
-        let json = json!({ "width": picture.width, "height": picture.height, "range": drawn.range, "bytes_read": drawn.bytes_read });
-        Ok(Said::new(
-            format!("{}: {}", self.out.display(), drawn.title),
-            json,
-        ))
+        let framed = picture.framed(&drawing.title, drawing.range);
+        save(&self.out, &framed.png()?)?;
+
+        let text = format!("{}: {}", self.out.display(), drawing.title);
+        let json = json!({
+            "width": framed.width,
+            "height": framed.height,
+            "range": drawing.range.ends(),
+            "bytes_read": drawing.bytes_read,
+        });
+        Ok(Answer::new(text, json))
     }
 }

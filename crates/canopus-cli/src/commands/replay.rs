@@ -1,16 +1,20 @@
-//! `canopus replay`.
+//! `canopus replay`: gives the steps of files or stores to a pipeline, as a simulation would.
 
 use std::path::PathBuf;
 
-use canopus_formats::read::Hints;
-use canopus_pipeline::Pipeline;
+use canopus_formats::read::{Hints, Series};
+use canopus_pipeline::{Builder, Pipeline};
 use clap::Args;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::arguments::{Reading, open_series};
-use crate::context::{Context, Said, counted};
+use crate::answer::Answer;
+use crate::arguments::ReadOptions;
+use crate::context::Context;
+use crate::inputs::{open_series, refuse_own_input};
+use crate::loader::MeshUse;
 use crate::steps;
+use crate::text::counted;
 
 /// Run a pipeline file's jobs on stored steps
 #[derive(Args)]
@@ -34,53 +38,76 @@ pub struct Replay {
     #[arg(long, value_name = "E", allow_hyphen_values = true)]
     tolerance: Option<f64>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadOptions,
 }
 
 impl Replay {
-    pub fn run(&self, context: &Context) -> Result<Said> {
-        let builder = Pipeline::builder()
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        let builder = self.builder(context);
+        let needs = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
+        let series = self.open_inputs(&needs.fields, &needs.stores, context);
+        let steps = context.comm.agree(series)?.steps();
+        let mesh_use = if needs.meshes {
+            MeshUse::Load
+        } else {
+            MeshUse::Ignore
+        };
+
+        let mut pipeline = builder.open(&self.pipeline, context.comm)?;
+        let replayed = steps::for_each(&steps, "replay", mesh_use, context, |step| {
+            for mesh in step.new_meshes {
+                pipeline.mesh(&mesh.name, mesh.piece)?;
+            }
+            let time = step.time.unwrap_or(step.position as f64);
+            pipeline.step(step.position as u64, time, &step.fields)
+        });
+        // The pipeline is finished even after a failed step, whose error is the one to report.
+        let finished = pipeline.finish();
+        replayed?;
+        let costs = finished?;
+
+        let text = format!("replayed {}\n{costs}", counted(steps.len(), "step"));
+        let json = json!({
+            "steps": steps.len(),
+            "analytics_seconds": costs.job_seconds(),
+            "costs": costs,
+        });
+        Ok(Answer::new(text, json))
+    }
+
+    /// A builder with the options that override the pipeline file's.
+    fn builder(&self, context: &Context) -> Builder {
+        let mut builder = Pipeline::builder()
             .overwrite(self.overwrite)
             .skip_absent_fields(true);
-        let builder = context.threads.into_iter().fold(
-            self.output
-                .iter()
-                .fold(builder, |builder, output| builder.output(output)),
-            |builder, threads| builder.threads(threads),
-        );
-        let needs = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
+        if let Some(output) = &self.output {
+            builder = builder.output(output);
+        }
+        if let Some(threads) = context.threads {
+            builder = builder.threads(threads);
+        }
+        builder
+    }
+
+    /// Opens the inputs for a pipeline that reads `fields` and writes `stores`.
+    /// It may fail on one rank alone.
+    fn open_inputs(
+        &self,
+        fields: &[String],
+        stores: &[PathBuf],
+        context: &Context,
+    ) -> Result<Series> {
         let hints = Hints {
             level: self.level,
             tolerance: self.tolerance,
             ..self.reading.hints(context)
         };
-        let series = open_series(&self.inputs, &hints, context).and_then(|mut series| {
-            needs
-                .stores
-                .iter()
-                .try_for_each(|store| super::refactor::refuse_own_input(store, &self.inputs))?;
-            series.keep(&needs.fields)?;
-            self.reading.put_on_mesh(&mut series).map(|()| series)
-        });
-        let steps = context.comm.agree(series)?.steps();
-
-        let mut pipeline = builder.open(&self.pipeline, context.comm)?;
-        let replayed = steps::for_each(&steps, "replay", needs.meshes, context, |step| {
-            step.new_meshes
-                .into_iter()
-                .try_for_each(|(name, piece)| pipeline.mesh(&name, piece).map(drop))?;
-            pipeline.step(
-                step.position as u64,
-                step.time.unwrap_or(step.position as f64),
-                &step.fields,
-            )
-        });
-        let finished = pipeline.finish();
-        let costs = replayed.and(finished)?;
-        let json = json!({ "steps": steps.len(), "analytics_seconds": costs.job_seconds(), "costs": costs });
-        Ok(Said::new(
-            format!("replayed {}\n{costs}", counted(steps.len(), "step")),
-            json,
-        ))
+        let mut series = open_series(&self.inputs, &hints, context)?;
+        for store in stores {
+            refuse_own_input(store, &self.inputs)?;
+        }
+        series.keep(fields)?;
+        self.reading.put_on_mesh(&mut series)?;
+        Ok(series)
     }
 }

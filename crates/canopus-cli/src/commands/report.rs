@@ -1,4 +1,4 @@
-//! `canopus report`.
+//! `canopus report`: saves the page that [`crate::report`] makes.
 
 use std::path::PathBuf;
 
@@ -6,7 +6,9 @@ use clap::Args;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::context::{Context, Said};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::outputs::save;
 
 /// Write one self-contained HTML page about a run
 #[derive(Args)]
@@ -19,19 +21,14 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn run(&self, context: &Context) -> Result<Said> {
-        let (page, path) = (
-            crate::report::page(&self.output, context)?,
-            self.out.clone().unwrap_or(self.output.join("report.html")),
-        );
-        crate::picture::save(&path, page.as_bytes())?;
-        let path = std::path::absolute(&path)
-            .unwrap_or(path)
-            .display()
-            .to_string();
-        Ok(Said::new(
-            path.clone(),
-            json!({ "report": path, "bytes": page.len() }),
-        ))
+    pub fn run(&self, context: &Context) -> Result<Answer> {
+        let page = crate::report::page(&self.output, context)?;
+        let path = self.out.clone().unwrap_or(self.output.join("report.html"));
+        save(&path, page.as_bytes())?;
+
+        let absolute_path = std::path::absolute(&path).unwrap_or(path);
+        let text = absolute_path.display().to_string();
+        let json = json!({ "report": text, "bytes": page.len() });
+        Ok(Answer::new(text, json))
     }
 }

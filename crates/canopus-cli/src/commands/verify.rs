@@ -1,4 +1,4 @@
-//! `canopus verify`.
+//! `canopus verify`: checks a store, and fails if any of it is damaged.
 
 use std::path::PathBuf;
 
@@ -6,7 +6,9 @@ use clap::Args;
 use serde_json::json;
 use smart_core::{Error, Result};
 
-use crate::context::{Context, Said, counted, size};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::text::{byte_size, counted};
 
 /// Check every checksum of a store, and say what is damaged
 #[derive(Args)]
@@ -16,32 +18,34 @@ pub struct Verify {
 }
 
 impl Verify {
-    pub fn run(&self, context: &Context) -> Result<Said> {
+    pub fn run(&self, context: &Context) -> Result<Answer> {
         let store = context.open_store(&self.store)?;
-        let progress = context.progress("verify", store.steps().len());
+        let steps = store.steps().len();
+        let progress = context.progress("verify", steps);
         let verified = store.verify(|| progress.inc(1))?;
-        let damage = verified.damage.iter().map(|it| json!({ "field": it.field, "step": it.step, "level": it.level, "error": it.error.to_string() }));
-        let json = json!({ "bytes": verified.bytes, "damage": damage.collect::<Vec<_>>() });
-        let mut said = Said::new(
-            format!(
-                "checked {} in {}",
-                size(verified.bytes),
-                counted(store.steps().len(), "step")
-            ),
-            json,
-        );
+
+        let mut damage_lines = String::new();
+        let mut damage_json = Vec::new();
+        for damage in &verified.damage {
+            damage_lines += &format!("\n  {}", damage.error);
+            damage_json.push(json!({
+                "field": damage.field,
+                "step": damage.step,
+                "level": damage.level,
+                "error": damage.error.to_string(),
+            }));
+        }
+
+        let checked = byte_size(verified.bytes);
+        let text = format!("checked {checked} in {}", counted(steps, "step"));
+        let json = json!({ "bytes": verified.bytes, "damage": damage_json });
+        let mut answer = Answer::new(text, json);
         if !verified.damage.is_empty() {
-            let lines: Vec<_> = verified
-                .damage
-                .iter()
-                .map(|damage| format!("\n  {}", damage.error))
-                .collect();
-            said.failure = Some(Error::data(format!(
-                "{} is damaged; what is not listed still reads:{}",
-                self.store.display(),
-                lines.concat()
+            answer.failure = Some(Error::data(format!(
+                "{} is damaged; what is not listed still reads:{damage_lines}",
+                self.store.display()
             )));
         }
-        Ok(said)
+        Ok(answer)
     }
 }

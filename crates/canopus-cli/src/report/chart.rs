@@ -2,129 +2,192 @@
 
 use std::fmt::Write;
 
-use super::escaped;
-use crate::picture::short;
+use super::html::escaped;
+use crate::interval::Interval;
+use crate::text::short_number;
 
+// A chart's width, and the margins around its plot, in SVG units.
 const WIDTH: f64 = 400.0;
 const LEFT: f64 = 58.0;
 const RIGHT: f64 = 14.0;
 const TOP: f64 = 20.0;
 const BOTTOM: f64 = 32.0;
+const PLOT_WIDTH: f64 = WIDTH - LEFT - RIGHT;
+const LEGEND_ENTRY_WIDTH: f64 = 42.0;
 
-pub type Range = (f64, f64);
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+}
 
-/// The range of the finite `values`, which is never empty.
-pub fn range_of(values: impl Iterator<Item = f64>) -> Range {
-    match values
-        .filter(|value| value.is_finite())
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
-            (low.min(value), high.max(value))
-        }) {
-        (low, high) if low < high => (low, high),
-        (low, high) if low == high => (
-            low - 0.5f64.max(low.abs() / 100.0),
-            high + 0.5f64.max(high.abs() / 100.0),
-        ),
-        _ => (0.0, 1.0),
+impl Point {
+    fn is_finite(&self) -> bool {
+        (self.x + self.y).is_finite()
     }
 }
 
-/// A few round numbers within `range`.
-fn ticks((low, high): Range) -> impl Iterator<Item = f64> {
-    let power = 10f64.powf(((high - low) / 5.0).log10().floor());
-    let step = [1.0, 2.0, 5.0]
-        .into_iter()
-        .map(|digit| digit * power)
-        .find(|step| (high - low) / step <= 5.0)
-        .unwrap_or(10.0 * power);
-    (0..6)
-        .map(move |tick| ((low / step).ceil() + f64::from(tick)) * step)
-        .filter(move |&value| value <= high)
+pub struct Axis<'a> {
+    pub label: &'a str,
+    pub range: Interval,
+}
+
+impl<'a> Axis<'a> {
+    /// An axis that spans the finite `values`.
+    ///
+    /// An axis needs a length, so a single value gets some room on both sides, and with no values
+    /// it goes from 0 to 1.
+    pub fn spanning(label: &'a str, values: impl IntoIterator<Item = f64>) -> Self {
+        let mut range = Interval::EMPTY;
+        range.include_finite(values);
+        if range.is_empty() {
+            range = Interval::UNIT;
+        } else if range.low == range.high {
+            let room = 0.5f64.max(range.low.abs() / 100.0);
+            range.low -= room;
+            range.high += room;
+        }
+        Self { label, range }
+    }
+}
+
+/// Up to six round numbers within `range`: for 3 to 47, they are 10, 20, 30 and 40.
+fn ticks(range: Interval) -> Vec<f64> {
+    let spacing = tick_spacing(range.length());
+    let first_multiple = (range.low / spacing).ceil();
+    let mut ticks = Vec::new();
+    for tick in 0..6 {
+        let value = (first_multiple + f64::from(tick)) * spacing;
+        if value <= range.high {
+            ticks.push(value);
+        }
+    }
+    ticks
+}
+
+/// The least of 1, 2 or 5 times a power of ten that cuts `length` into at most five parts.
+fn tick_spacing(length: f64) -> f64 {
+    let power_of_ten = 10f64.powf((length / 5.0).log10().floor());
+    for digit in [1.0, 2.0, 5.0] {
+        let spacing = digit * power_of_ten;
+        if length / spacing <= 5.0 {
+            return spacing;
+        }
+    }
+    10.0 * power_of_ten
+}
+
+/// The colour of a chart's line, and of its name in the legend.
+fn line_colour(number: usize) -> colorous::Color {
+    colorous::CATEGORY10[number % 10]
 }
 
 pub struct Chart {
+    /// What has been drawn so far, without the closing tag.
     svg: String,
-    x: Range,
-    y: Range,
+    x_range: Interval,
+    y_range: Interval,
     height: f64,
 }
 
 impl Chart {
-    pub fn new(height: f64, (x_label, x): (&str, Range), (y_label, y): (&str, Range)) -> Self {
+    /// A chart with its grid lines and labels, and nothing plotted.
+    pub fn new(height: f64, x_axis: &Axis, y_axis: &Axis) -> Self {
         let mut chart = Self {
             svg: format!("<svg viewBox=\"0 0 {WIDTH} {height}\" role=img>"),
-            x,
-            y,
+            x_range: x_axis.range,
+            y_range: y_axis.range,
             height,
         };
-        for tick in ticks(y) {
-            let (row, label) = (chart.place(x.0, tick).1, short(tick, y.1 - y.0));
-            _ = write!(
-                chart.svg,
-                "<path class=grid d=\"M{LEFT} {row:.1}H{}\"/><text x={} y={:.1} text-anchor=end>{label}</text>",
-                WIDTH - RIGHT,
-                LEFT - 5.0,
-                row + 4.0
-            );
-        }
-        for tick in ticks(x) {
-            let (column, label) = (chart.place(tick, y.0).0, short(tick, x.1 - x.0));
-            _ = write!(
-                chart.svg,
-                "<text x={column:.1} y={} text-anchor=middle>{label}</text>",
-                height - BOTTOM + 15.0
-            );
-        }
-        let (x_label, y_label) = (escaped(x_label), escaped(y_label));
+        chart.draw_y_ticks();
+        chart.draw_x_ticks();
         _ = write!(
             chart.svg,
-            "<text x={LEFT} y=12>{y_label}</text><text x={} y={} text-anchor=end>{x_label}</text>",
+            "<text x={LEFT} y=12>{}</text><text x={} y={} text-anchor=end>{}</text>",
+            escaped(y_axis.label),
             WIDTH - RIGHT,
-            height - 3.0
+            height - 3.0,
+            escaped(x_axis.label)
         );
         chart
     }
 
-    /// A chart with a line through each list of points.
-    pub fn of_lines(height: f64, x_label: &str, y_label: &str, lines: &[Vec<(f64, f64)>]) -> Self {
-        let [x, y] = [0, 1].map(|side| {
-            range_of(
-                lines
-                    .iter()
-                    .flatten()
-                    .map(|point| if side == 0 { point.0 } else { point.1 }),
-            )
-        });
-        let mut chart = Self::new(height, (x_label, x), (y_label, y));
-        lines
-            .iter()
-            .enumerate()
-            .for_each(|(number, line)| chart.line(number, line));
+    /// A chart with a line through each list of points, on axes that span them all.
+    pub fn of_lines(height: f64, x_label: &str, y_label: &str, lines: &[Vec<Point>]) -> Self {
+        let x_axis = Axis::spanning(x_label, lines.iter().flatten().map(|point| point.x));
+        let y_axis = Axis::spanning(y_label, lines.iter().flatten().map(|point| point.y));
+        let mut chart = Self::new(height, &x_axis, &y_axis);
+        for (number, line) in lines.iter().enumerate() {
+            chart.draw_line(line, line_colour(number));
+        }
         chart
     }
 
-    fn place(&self, x: f64, y: f64) -> (f64, f64) {
-        let share = |value: f64, (low, high): Range| (value - low) / (high - low);
-        (
-            LEFT + share(x, self.x) * (WIDTH - LEFT - RIGHT),
-            self.height - BOTTOM - share(y, self.y) * (self.height - TOP - BOTTOM),
-        )
+    fn plot_height(&self) -> f64 {
+        self.height - TOP - BOTTOM
     }
 
-    /// It has a dot at its end, and a gap where a value is missing.
-    fn line(&mut self, number: usize, points: &[(f64, f64)]) {
-        let places: Vec<_> = points.iter().map(|&(x, y)| self.place(x, y)).collect();
-        let (colour, mut path) = (colorous::CATEGORY10[number % 10], String::new());
-        for run in places.split(|place| !(place.0 + place.1).is_finite()) {
-            run.iter().enumerate().for_each(|(at, (x, y))| {
-                _ = write!(path, "{}{x:.1} {y:.1}", if at == 0 { 'M' } else { ' ' })
+    /// The SVG coordinate of the value `x`.
+    fn svg_x(&self, x: f64) -> f64 {
+        LEFT + self.x_range.fraction(x) * PLOT_WIDTH
+    }
+
+    /// The SVG coordinate of the value `y`. In SVG it grows downwards.
+    fn svg_y(&self, y: f64) -> f64 {
+        self.height - BOTTOM - self.y_range.fraction(y) * self.plot_height()
+    }
+
+    /// Draws a grid line and a label at each tick of the vertical axis.
+    fn draw_y_ticks(&mut self) {
+        for tick in ticks(self.y_range) {
+            let y = self.svg_y(tick);
+            let label = short_number(tick, self.y_range.length());
+            _ = write!(
+                self.svg,
+                "<path class=grid d=\"M{LEFT} {y:.1}H{}\"/>\
+                 <text x={} y={:.1} text-anchor=end>{label}</text>",
+                WIDTH - RIGHT,
+                LEFT - 5.0,
+                y + 4.0
+            );
+        }
+    }
+
+    /// Draws a label at each tick of the horizontal axis.
+    fn draw_x_ticks(&mut self) {
+        let y = self.height - BOTTOM + 15.0;
+        for tick in ticks(self.x_range) {
+            let x = self.svg_x(tick);
+            let label = short_number(tick, self.x_range.length());
+            _ = write!(
+                self.svg,
+                "<text x={x:.1} y={y} text-anchor=middle>{label}</text>"
+            );
+        }
+    }
+
+    /// Draws a line with a dot at its end, and a gap wherever a value is missing.
+    fn draw_line(&mut self, points: &[Point], colour: colorous::Color) {
+        let mut svg_points = Vec::new();
+        for point in points {
+            svg_points.push(Point {
+                x: self.svg_x(point.x),
+                y: self.svg_y(point.y),
             });
+        }
+        let mut path = String::new();
+        for stretch in svg_points.split(|point| !point.is_finite()) {
+            // "M" moves to the first point, and each further point draws a line to itself.
+            for (index, Point { x, y }) in stretch.iter().enumerate() {
+                let prefix = if index == 0 { 'M' } else { ' ' };
+                _ = write!(path, "{prefix}{x:.1} {y:.1}");
+            }
         }
         _ = write!(
             self.svg,
             "<path fill=none stroke=#{colour:x} stroke-width=1.6 d=\"{path}\"/>"
         );
-        if let Some((x, y)) = places.iter().rfind(|place| (place.0 + place.1).is_finite()) {
+        if let Some(Point { x, y }) = svg_points.into_iter().rfind(Point::is_finite) {
             _ = write!(
                 self.svg,
                 "<circle cx={x:.1} cy={y:.1} r=2.5 fill=#{colour:x} />"
@@ -132,32 +195,29 @@ impl Chart {
         }
     }
 
-    pub fn legend(mut self, names: &[&str]) -> Self {
+    /// Names the lines at the top right, each in its colour.
+    pub fn with_legend(mut self, names: &[&str]) -> Self {
         for (number, name) in names.iter().enumerate() {
-            let (left, colour) = (
-                WIDTH - RIGHT - 42.0 * (names.len() - number) as f64,
-                colorous::CATEGORY10[number % 10],
-            );
-            _ = write!(
-                self.svg,
-                "<text x={left} y=12 fill=#{colour:x}>{}</text>",
-                escaped(name)
-            );
+            let x = WIDTH - RIGHT - LEGEND_ENTRY_WIDTH * (names.len() - number) as f64;
+            let colour = line_colour(number);
+            let name = escaped(name);
+            _ = write!(self.svg, "<text x={x} y=12 fill=#{colour:x}>{name}</text>");
         }
         self
     }
 
-    /// Fills the chart with the picture at `address`.
-    pub fn image(mut self, address: &str) -> Self {
-        let (width, height) = (WIDTH - LEFT - RIGHT, self.height - TOP - BOTTOM);
+    /// Fills the plot with the picture at `url`.
+    pub fn with_image(mut self, url: &str) -> Self {
+        let height = self.plot_height();
         _ = write!(
             self.svg,
-            "<image x={LEFT} y={TOP} width={width} height={height} preserveAspectRatio=none href=\"{address}\"/>"
+            "<image x={LEFT} y={TOP} width={PLOT_WIDTH} height={height} \
+             preserveAspectRatio=none href=\"{url}\"/>"
         );
         self
     }
 
-    pub fn finish(self) -> String {
+    pub fn into_svg(self) -> String {
         self.svg + "</svg>"
     }
 }

@@ -1,111 +1,65 @@
-//! The charts of one job, chosen by what its results hold.
+//! The report's section on one job. Its charts are chosen by what the results hold.
+
+use std::collections::BTreeSet;
 
 use smart_core::Result;
 
-use super::chart::{Chart, range_of};
-use super::log::{JobLog, Sample};
-use super::{embedded, escaped};
-use crate::context::counted;
+use super::chart::{Axis, Chart, Point};
+use super::html::{data_url, escaped};
+use super::log::{JobLog, TimeAxis};
+use super::sample::{Distribution, Sample};
+use crate::interval::Interval;
 use crate::picture::Picture;
+use crate::text::counted;
 
+// The two heights of charts, in SVG units.
 const TALL: f64 = 210.0;
-const LOW: f64 = 125.0;
+const SHORT: f64 = 125.0;
 
-pub fn section(job: &JobLog, has_times: bool) -> Result<String> {
-    let axis = if has_times { "time" } else { "step" };
-    let when = |sample: &Sample| {
-        if has_times {
-            sample.time
-        } else {
-            sample.step as f64
-        }
-    };
-    let over_time = |key: &str| {
-        let points = |sample: &Sample| {
-            let (low, high) = sample
-                .numbers
-                .get(key)
-                .copied()
-                .unwrap_or((f64::NAN, f64::NAN));
-            [(when(sample), low)]
-                .into_iter()
-                .chain((high > low).then_some((when(sample), high)))
-        };
-        job.samples.iter().flat_map(points).collect::<Vec<_>>()
-    };
-    let (mut charts, mut keys): (Vec<Chart>, Vec<&str>) = (
-        Vec::new(),
-        job.samples
-            .iter()
-            .flat_map(|sample| sample.numbers.keys())
-            .map(String::as_str)
-            .collect(),
-    );
-    keys.sort_unstable();
-    keys.dedup();
-    let together = ["max", "mean", "min"];
-    if together.iter().all(|key| keys.contains(key)) {
-        charts.push(Chart::of_lines(TALL, axis, "", &together.map(over_time)).legend(&together));
-        keys.retain(|key| !together.contains(key));
-    }
-    if let Some(((low, high), heights)) = &job.last.curve {
-        charts.extend((job.runs > 1).then(|| by_step(job)).transpose()?);
-        let place = |(at, &height): (usize, &f64)| {
-            (
-                low + (high - low) * (at as f64 + 0.5) / heights.len() as f64,
-                height,
-            )
-        };
-        charts.push(Chart::of_lines(
-            LOW,
-            "value",
-            &format!("at step {}", job.last.step),
-            &[heights.iter().enumerate().map(place).collect()],
-        ));
-    }
-    if let Some(first) = job.last.centroids.first() {
-        let place = |sample: &Sample, number: usize| match sample
-            .centroids
-            .get(number)
-            .map(Vec::as_slice)
-        {
-            Some(&[x, y]) => (x, y),
-            other => (
-                when(sample),
-                other.and_then(<[f64]>::first).copied().unwrap_or(f64::NAN),
-            ),
-        };
-        let track = |number| {
-            job.samples
-                .iter()
-                .chain([&job.last])
-                .map(|sample| place(sample, number))
-                .collect()
-        };
-        let (x_label, y_label) = if first.len() > 1 {
-            ("first value", "centroid tracks: second value")
-        } else {
-            (axis, "centroid tracks")
-        };
-        charts.push(Chart::of_lines(
-            TALL,
-            x_label,
-            y_label,
-            &(0..job.last.centroids.len()).map(track).collect::<Vec<_>>(),
-        ));
-    }
-    // A number that never changes needs no chart.
+/// These numbers share one chart, if a job has all of them.
+const STATISTICS: [&str; 3] = ["max", "mean", "min"];
+/// How many of a job's other numbers are shown.
+const MAX_OTHER_NUMBERS: usize = 8;
+
+const HEAT_MAP_ROWS: usize = 100;
+/// A heat map has few shades, so that its PNG stays small.
+const HEAT_MAP_SHADES: f64 = 32.0;
+
+pub fn section(job: &JobLog, time_axis: TimeAxis) -> Result<String> {
+    let mut charts = Vec::new();
     let mut notes = vec![counted(job.runs, "step")];
-    for key in keys.into_iter().take(8) {
-        match over_time(key) {
-            points if points.iter().all(|point| point.1 == points[0].1) => {
-                notes.push(format!("{key} {}", points[0].1))
-            }
-            points => charts.push(Chart::of_lines(LOW, axis, key, &[points])),
+    let mut keys = number_keys(job);
+
+    if STATISTICS.iter().all(|key| keys.contains(key)) {
+        let lines = STATISTICS.map(|key| time_series(job, key, time_axis));
+        let chart = Chart::of_lines(TALL, time_axis.label(), "", &lines);
+        charts.push(chart.with_legend(&STATISTICS));
+        keys.retain(|key| !STATISTICS.contains(key));
+    }
+    if let Some(distribution) = &job.last.distribution {
+        if job.runs > 1 {
+            charts.push(heat_map(job)?);
+        }
+        charts.push(distribution_chart(distribution, job.last.step));
+    }
+    if !job.last.centroids.is_empty() {
+        charts.push(centroid_chart(job, time_axis));
+    }
+    for key in keys.into_iter().take(MAX_OTHER_NUMBERS) {
+        let points = time_series(job, key, time_axis);
+        let first_value = points[0].y;
+        // A number that never changes needs no chart.
+        if points.iter().all(|point| point.y == first_value) {
+            notes.push(format!("{key} {first_value}"));
+        } else {
+            charts.push(Chart::of_lines(SHORT, time_axis.label(), key, &[points]));
         }
     }
-    notes.extend((job.stride > 1).then(|| format!("drawn from one step in {}", job.stride)));
-    let charts: String = charts.into_iter().map(Chart::finish).collect();
+    if job.stride > 1 {
+        notes.push(format!("drawn from one step in {}", job.stride));
+    }
+
+    let charts: String = charts.into_iter().map(Chart::into_svg).collect();
     Ok(format!(
         "<section><h2>{}</h2>{charts}<p>{}</section>",
         escaped(&job.name),
@@ -113,32 +67,116 @@ pub fn section(job: &JobLog, has_times: bool) -> Result<String> {
     ))
 }
 
-/// One column for each sample, on a common range of values. Colour goes as the root of the height.
-fn by_step(job: &JobLog) -> Result<Chart> {
-    const ROWS: usize = 100;
-    let curves = || job.samples.iter().map(|sample| sample.curve.as_ref());
-    let values = range_of(curves().flatten().flat_map(|&((low, high), _)| [low, high]));
-    let height = |row: usize, curve: Option<&((f64, f64), Vec<f64>)>| {
-        let ((low, high), heights) = curve?;
-        let share = (values.1 - (values.1 - values.0) * (row as f64 + 0.5) / ROWS as f64 - low)
-            / (high - low);
-        let peak = heights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        (0.0..1.0).contains(&share).then(|| {
-            ((heights[(share * heights.len() as f64) as usize] / peak).sqrt() * 32.0).round() / 32.0
-        })
-    };
-    let pixels: Vec<f64> = (0..ROWS)
-        .flat_map(|row| curves().map(move |curve| height(row, curve).unwrap_or(0.0)))
-        .collect();
-    let steps = range_of([job.samples[0].step as f64, job.last.step as f64].into_iter());
-    Ok(Chart::new(
-        TALL,
-        ("step", steps),
-        ("value; brighter is more frequent", values),
-    )
-    .image(&embedded(&Picture::of_values(
-        job.samples.len(),
-        &pixels,
-        (0.0, 1.0),
-    ))?))
+/// The names of the single numbers in any of the job's samples.
+fn number_keys(job: &JobLog) -> BTreeSet<&str> {
+    let mut keys = BTreeSet::new();
+    for sample in &job.samples {
+        keys.extend(sample.numbers.keys().map(String::as_str));
+    }
+    keys
+}
+
+/// The number called `key` over time, with NaN where a sample lacks it.
+///
+/// A sample that stands for several steps gives two points, its least and its greatest value.
+fn time_series(job: &JobLog, key: &str, time_axis: TimeAxis) -> Vec<Point> {
+    let mut points = Vec::new();
+    for sample in &job.samples {
+        let x = time_axis.position(sample);
+        let Some(range) = sample.numbers.get(key) else {
+            points.push(Point { x, y: f64::NAN });
+            continue;
+        };
+        points.push(Point { x, y: range.low });
+        if range.high > range.low {
+            points.push(Point { x, y: range.high });
+        }
+    }
+    points
+}
+
+/// One step's distribution, as a line through the middles of its bins.
+fn distribution_chart(distribution: &Distribution, step: u64) -> Chart {
+    let range = distribution.range;
+    let bins = distribution.heights.len() as f64;
+    let mut points = Vec::new();
+    for (bin, &height) in distribution.heights.iter().enumerate() {
+        points.push(Point {
+            x: range.low + range.length() * (bin as f64 + 0.5) / bins,
+            y: height,
+        });
+    }
+    Chart::of_lines(SHORT, "value", &format!("at step {step}"), &[points])
+}
+
+/// The track of each centroid: in the plane of its first two values, or over time if it has one.
+fn centroid_chart(job: &JobLog, time_axis: TimeAxis) -> Chart {
+    let mut tracks = Vec::new();
+    for number in 0..job.last.centroids.len() {
+        let mut track = Vec::new();
+        for sample in job.samples.iter().chain([&job.last]) {
+            track.push(centroid_point(sample, number, time_axis));
+        }
+        tracks.push(track);
+    }
+    if job.last.centroids[0].len() > 1 {
+        let y_label = "centroid tracks: second value";
+        Chart::of_lines(TALL, "first value", y_label, &tracks)
+    } else {
+        Chart::of_lines(TALL, time_axis.label(), "centroid tracks", &tracks)
+    }
+}
+
+/// Where the centroid with `number` is drawn for `sample`.
+fn centroid_point(sample: &Sample, number: usize, time_axis: TimeAxis) -> Point {
+    let x = time_axis.position(sample);
+    match sample.centroids.get(number).map(Vec::as_slice) {
+        Some(&[x, y]) => Point { x, y },
+        Some(&[y]) => Point { x, y },
+        _ => Point { x, y: f64::NAN },
+    }
+}
+
+/// How the distribution changes: a column of pixels for each sample, on one axis of values.
+fn heat_map(job: &JobLog) -> Result<Chart> {
+    let mut range_ends = Vec::new();
+    for sample in &job.samples {
+        if let Some(distribution) = &sample.distribution {
+            range_ends.push(distribution.range.low);
+            range_ends.push(distribution.range.high);
+        }
+    }
+    let value_axis = Axis::spanning("value; brighter is more frequent", range_ends);
+    let step_axis = Axis::spanning("step", [job.samples[0].step as f64, job.last.step as f64]);
+
+    let values = value_axis.range;
+    let mut pixels = Vec::new();
+    for row in 0..HEAT_MAP_ROWS {
+        // The value in the middle of the row. The top row has the highest.
+        let value = values.high - values.length() * (row as f64 + 0.5) / HEAT_MAP_ROWS as f64;
+        for sample in &job.samples {
+            pixels.push(match &sample.distribution {
+                Some(distribution) => brightness(distribution, value),
+                None => 0.0,
+            });
+        }
+    }
+    let picture = Picture::of_values(job.samples.len(), &pixels, Interval::UNIT);
+    let chart = Chart::new(TALL, &step_axis, &value_axis);
+    Ok(chart.with_image(&data_url(&picture)?))
+}
+
+/// The brightness of `value` in a heat map, from 0 to 1.
+///
+/// It is the square root of its bin's height over the highest, so that rare values still show.
+fn brightness(distribution: &Distribution, value: f64) -> f64 {
+    let fraction = distribution.range.fraction(value);
+    if !(0.0..1.0).contains(&fraction) {
+        return 0.0;
+    }
+    let heights = &distribution.heights;
+    let bin = (fraction * heights.len() as f64) as usize;
+    let highest = heights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let brightness = (heights[bin] / highest).sqrt();
+    (brightness * HEAT_MAP_SHADES).round() / HEAT_MAP_SHADES
 }

@@ -1,6 +1,6 @@
 //! Reads `results.jsonl` in bounded memory. A long run is thinned to evenly spaced samples.
 
-use std::collections::BTreeMap;
+use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
@@ -8,168 +8,167 @@ use serde::Deserialize;
 use serde_json::Value;
 use smart_core::{Error, Result};
 
-const MOST_SAMPLES: usize = 400;
-/// Longer lists in a result are too long to draw value by value.
-const MOST_BINS: usize = 240;
+use super::sample::Sample;
 
+/// The most samples that are kept of one job. It is even, so that they can be merged in pairs.
+const MAX_SAMPLES: usize = 400;
+
+/// One line of the file.
 #[derive(Deserialize)]
 struct Line {
     step: u64,
     time: Option<f64>,
+    /// `None` on the line of a dropped step.
     job: Option<String>,
     #[serde(default)]
     result: Value,
 }
 
-/// One step of a job, which stands for those up to the next sample.
-pub struct Sample {
-    pub step: u64,
-    pub time: f64,
-    /// For each single number of the result: the least and the greatest over those steps, so that
-    /// thinning hides no spike.
-    pub numbers: BTreeMap<String, (f64, f64)>,
-    /// A histogram or a density: its range, and its heights over that.
-    pub curve: Option<((f64, f64), Vec<f64>)>,
-    /// The first two coordinates of the first few centroids.
-    pub centroids: Vec<Vec<f64>>,
-}
-
-fn list(value: &Value) -> Vec<f64> {
-    value
-        .as_array()
-        .into_iter()
-        .flatten()
-        .map(|item| item.as_f64().unwrap_or(f64::NAN))
-        .collect()
-}
-
-impl Sample {
-    fn new(line: &Line) -> Self {
-        let result = &line.result;
-        let members = result
-            .as_object()
-            .into_iter()
-            .flatten()
-            .map(|(key, value)| (key.as_str(), value))
-            .chain([("value", result)]);
-        let numbers = members
-            .filter_map(|(key, value)| Some((key.into(), (value.as_f64()?, value.as_f64()?))))
-            .take(16)
-            .collect();
-        let curve = [("edges", "counts"), ("x", "density")]
-            .into_iter()
-            .find_map(|(places, heights)| {
-                let (places, heights) = (list(&result[places]), list(&result[heights]));
-                let means = heights
-                    .chunks(heights.len().div_ceil(MOST_BINS).max(1))
-                    .map(|run| run.iter().sum::<f64>() / run.len() as f64);
-                Some(((*places.first()?, *places.last()?), means.collect()))
-                    .filter(|_| !heights.is_empty())
-            });
-        let centroids = result["centroids"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .take(16)
-            .map(|centroid| list(centroid).into_iter().take(2).collect());
-        Self {
-            step: line.step,
-            time: line.time.unwrap_or(f64::NAN),
-            numbers,
-            curve,
-            centroids: centroids.collect(),
-        }
-    }
-
-    fn absorb(&mut self, later: &Self) {
-        for (key, &(low, high)) in &later.numbers {
-            self.numbers
-                .entry(key.clone())
-                .and_modify(|range| *range = (range.0.min(low), range.1.max(high)));
-        }
-    }
-}
-
+/// The results of one job.
 pub struct JobLog {
     pub name: String,
+    /// On how many steps the job ran.
     pub runs: usize,
+    /// There is at least one.
     pub samples: Vec<Sample>,
+    /// The last result, whether or not it begins a sample.
     pub last: Sample,
     /// How many runs each sample stands for.
     pub stride: usize,
 }
 
 impl JobLog {
-    fn add(&mut self, line: &Line) {
-        self.last = Sample::new(line);
-        if self.samples.len() == MOST_SAMPLES && self.runs.is_multiple_of(self.stride) {
-            let mut all = std::mem::take(&mut self.samples).into_iter();
-            while let (Some(mut kept), Some(dropped)) = (all.next(), all.next()) {
-                kept.absorb(&dropped);
-                self.samples.push(kept);
-            }
-            self.stride *= 2;
+    fn new(name: String, first: Sample) -> Self {
+        Self {
+            name,
+            runs: 1,
+            samples: vec![first.clone()],
+            last: first,
+            stride: 1,
         }
-        match self.samples.last_mut() {
-            Some(sample) if !self.runs.is_multiple_of(self.stride) => sample.absorb(&self.last),
-            _ => self.samples.push(Sample::new(line)),
+    }
+
+    /// Adds the job's next result.
+    ///
+    /// Every `stride`-th result begins a sample, and the others are absorbed by the latest sample.
+    /// When there is no room for another sample, the stride doubles. So the first 400 results are
+    /// a sample each. The 401st finds them merged into 200, and from then on every second result
+    /// begins a sample.
+    fn add(&mut self, result: Sample) {
+        if self.samples.len() == MAX_SAMPLES && self.runs.is_multiple_of(self.stride) {
+            self.merge_pairs();
         }
+        if self.runs.is_multiple_of(self.stride) {
+            self.samples.push(result.clone());
+        } else if let Some(latest) = self.samples.last_mut() {
+            latest.absorb(&result);
+        }
+        self.last = result;
         self.runs += 1;
+    }
+
+    /// Halves the number of samples, and doubles the stride.
+    fn merge_pairs(&mut self) {
+        let mut samples = std::mem::take(&mut self.samples).into_iter();
+        while let Some(mut earlier) = samples.next() {
+            if let Some(later) = samples.next() {
+                earlier.absorb(&later);
+            }
+            self.samples.push(earlier);
+        }
+        self.stride *= 2;
     }
 }
 
+/// What the charts have on their horizontal axis.
+#[derive(Clone, Copy)]
+pub enum TimeAxis {
+    Time,
+    Step,
+}
+
+impl TimeAxis {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Time => "time",
+            Self::Step => "step",
+        }
+    }
+
+    /// Where `sample` lies on the axis.
+    pub fn position(self, sample: &Sample) -> f64 {
+        match self {
+            Self::Time => sample.time,
+            Self::Step => sample.step as f64,
+        }
+    }
+}
+
+/// The steps on the first line and on the last.
+pub struct StepSpan {
+    pub first: u64,
+    pub last: u64,
+}
+
+/// The results of a run.
 #[derive(Default)]
 pub struct Log {
+    /// In the order in which they first ran.
     pub jobs: Vec<JobLog>,
-    pub steps: Option<(u64, u64)>,
+    /// `None` if the log is empty.
+    pub steps: Option<StepSpan>,
+    /// How many steps the pipeline dropped because its buffer was full.
     pub dropped: usize,
-    /// Whether time increases from step to step, and so can be an axis.
-    pub has_times: bool,
 }
 
 impl Log {
     pub fn read(path: &Path) -> Result<Self> {
         let failure = |cause| Error::io("read", path, cause);
-        let (mut file, mut log, mut text) = (
-            BufReader::new(std::fs::File::open(path).map_err(failure)?),
-            Self::default(),
-            Vec::new(),
-        );
+        let mut file = BufReader::new(File::open(path).map_err(failure)?);
+        let mut log = Self::default();
+        let mut text = Vec::new();
         for number in 1.. {
             text.clear();
             file.read_until(b'\n', &mut text).map_err(failure)?;
-            // A running pipeline may be writing the last line.
+            // This is the end of the file, or a last line that a running pipeline is still writing.
             if !text.ends_with(b"\n") {
                 break;
             }
-            let line: Line = serde_json::from_slice(&text).map_err(|cause| {
-                Error::data(format!(
-                    "{}, line {number}, is no result: {cause}",
-                    path.display()
-                ))
+            let line = serde_json::from_slice(&text).map_err(|cause| {
+                let path = path.display();
+                Error::data(format!("{path}, line {number}, is no result: {cause}"))
             })?;
-            log.steps = Some((log.steps.map_or(line.step, |steps| steps.0), line.step));
-            let Some(name) = &line.job else {
-                log.dropped += 1;
-                continue;
-            };
-            if log.jobs.iter().all(|job| job.name != *name) {
-                log.jobs.push(JobLog {
-                    name: name.clone(),
-                    runs: 0,
-                    samples: Vec::new(),
-                    last: Sample::new(&line),
-                    stride: 1,
-                });
-            }
-            log.jobs
-                .iter_mut()
-                .filter(|job| job.name == *name)
-                .for_each(|job| job.add(&line));
+            log.add(line);
         }
-        log.has_times = log.jobs.iter().all(|job| {
-            job.samples.is_sorted_by(|a, b| a.time < b.time) && job.last.time.is_finite()
-        });
         Ok(log)
+    }
+
+    fn add(&mut self, line: Line) {
+        let steps = self.steps.get_or_insert(StepSpan {
+            first: line.step,
+            last: line.step,
+        });
+        steps.last = line.step;
+
+        let Some(name) = line.job else {
+            self.dropped += 1;
+            return;
+        };
+        let result = Sample::new(line.step, line.time.unwrap_or(f64::NAN), &line.result);
+        match self.jobs.iter_mut().find(|job| job.name == name) {
+            Some(job) => job.add(result),
+            None => self.jobs.push(JobLog::new(name, result)),
+        }
+    }
+
+    /// The time if it increases from sample to sample in every job, and otherwise the step.
+    pub fn time_axis(&self) -> TimeAxis {
+        for job in &self.jobs {
+            let increases = job.samples.is_sorted_by(|a, b| a.time < b.time);
+            if !increases || !job.last.time.is_finite() {
+                return TimeAxis::Step;
+            }
+        }
+        TimeAxis::Time
     }
 }

@@ -15,33 +15,27 @@ fn steps_are_refactored_restored_and_replayed() {
         folder.save("b.npy", &[6, 10], &counting(60));
         folder.run_on(
             ranks,
-            "refactor a.npy --time-axis --store s --abs 2,0.01 --levels 2 --tier fast:1KiB --tier slow",
+            "refactor a.npy --time-axis --store s --abs 2,0.01 --levels 2 \
+             --tier fast:1KiB --tier slow",
         );
         folder.run_on(
             ranks,
             "refactor a=b.npy b.npy --store s --lossless --append",
         );
         let info = folder.run("info s");
-        let listed: Vec<_> = info["fields"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|it| json!([it["name"], it["dtype"], it["shape"], it["steps"]]))
-            .collect();
+        let mut listed = Vec::new();
+        for field in info["fields"].as_array().unwrap() {
+            listed.push(["name", "dtype", "shape", "steps"].map(|key| &field[key]));
+        }
         assert_eq!(
-            listed,
-            [
-                json!(["a", "f64", [6, 10], [0, 1, 2]]),
-                json!(["b", "f64", [6, 10], [2]])
-            ]
+            json!(listed),
+            json!([["a", "f64", [6, 10], [0, 1, 2]], ["b", "f64", [6, 10], [2]]])
         );
 
         let restored =
             folder.run("restore s --field a --step 1 --level 1 --region 1:5,4: --out x.npy");
-        assert_eq!(
-            (&restored["shape"], &restored["error_bound"]),
-            (&json!([2, 3]), &json!(0.01))
-        );
+        assert_eq!(restored["shape"], json!([2, 3]));
+        assert_eq!(restored["error_bound"], json!(0.01));
         assert_close(
             &folder.load("x.npy"),
             &[84.0, 86.0, 88.0, 104.0, 106.0, 108.0],
@@ -59,10 +53,8 @@ fn steps_are_refactored_restored_and_replayed() {
         folder.run("migrate s --no-tiers");
         std::fs::remove_dir(folder.path("fast")).unwrap();
         folder.write("p.toml", STATS);
-        assert_eq!(
-            folder.run_on(ranks, "replay s --level 1 --pipeline p.toml")["steps"],
-            3
-        );
+        let replayed = folder.run_on(ranks, "replay s --level 1 --pipeline p.toml");
+        assert_eq!(replayed["steps"], 3);
         let greatest: Vec<f64> = folder
             .results("out")
             .iter()
@@ -137,21 +129,18 @@ fn wrong_calls_exit_with_two_and_other_failures_with_one() {
 
 #[test]
 fn numpy_and_raw_files_come_in_either_byte_and_memory_order() {
-    let (folder, row_major) = (
-        Folder::new(),
-        [1i16, 2, 3, 4, 5, 6].map(i16::to_le_bytes).concat(),
-    );
-    let by_column = [1i16, 4, 2, 5, 3, 6].map(i16::to_be_bytes).concat();
-    folder.save_as("a.npy", ">i2", true, &[2, 3], &by_column);
-    folder.write("a.bin", &by_column);
-    for (input, &ranks) in ["a.npy", "a.bin --shape 2,3 --dtype >i2 --column-major"]
-        .into_iter()
-        .zip(RANKS.iter().cycle())
-    {
-        folder.run_on(
-            ranks,
-            &format!("refactor {input} --store s --lossless --overwrite"),
-        );
+    let folder = Folder::new();
+    let row_major = [1i16, 2, 3, 4, 5, 6].map(i16::to_le_bytes).concat();
+    let column_major = [1i16, 4, 2, 5, 3, 6].map(i16::to_be_bytes).concat();
+    folder.save_as("a.npy", ">i2", Order::ColumnMajor, &[2, 3], &column_major);
+    folder.write("a.bin", &column_major);
+    let most_ranks = RANKS[RANKS.len() - 1];
+    for (input, ranks) in [
+        ("a.npy", 1),
+        ("a.bin --shape 2,3 --dtype >i2 --column-major", most_ranks),
+    ] {
+        let words = format!("refactor {input} --store s --lossless --overwrite");
+        folder.run_on(ranks, &words);
         folder.run("restore s --out x.npy");
         assert_eq!(folder.data("x.npy"), row_major);
     }
@@ -166,20 +155,12 @@ fn numpy_and_raw_files_come_in_either_byte_and_memory_order() {
 #[test]
 fn numbered_files_out_of_order_get_a_warning() {
     let folder = Folder::new();
-    ["s2.npy", "s10.npy"]
-        .iter()
-        .for_each(|name| folder.save(name, &[1], &[0.0]));
-    let said = |inputs: &str| {
-        String::from_utf8(
-            folder
-                .launch(
-                    1,
-                    &format!("refactor {inputs} --store s --lossless --overwrite"),
-                )
-                .stderr,
-        )
-        .unwrap()
+    folder.save("s2.npy", &[1], &[0.0]);
+    folder.save("s10.npy", &[1], &[0.0]);
+    let warnings = |inputs: &str| {
+        let words = format!("refactor {inputs} --store s --lossless --overwrite");
+        String::from_utf8(folder.launch(1, &words).stderr).unwrap()
     };
-    assert!(said("a=s10.npy a=s2.npy").contains("s10.npy comes before s2.npy"));
-    assert_eq!(said("a=s2.npy a=s10.npy"), "");
+    assert!(warnings("a=s10.npy a=s2.npy").contains("s10.npy comes before s2.npy"));
+    assert_eq!(warnings("a=s2.npy a=s10.npy"), "");
 }
