@@ -5,35 +5,48 @@ use libloading::Library;
 use serde_json::json;
 use smart_core::{CombinationMap, Error, Job, Key, Records, Result, Scheduler, Task};
 
-use crate::timing::{Bench, median};
+use crate::timing::Bench;
 
 const RANGE: (f64, f64) = (-4.0, 4.0);
 const WINDOW: usize = 25;
 
-struct Contest<'a> {
+/// A C baseline takes the values, their number, and room for its answer.
+type Baseline = unsafe extern "C" fn(*const f64, isize, *mut f64);
+
+/// Times jobs against the baselines of the same names, and checks that both find the same.
+struct Comparison<'a> {
     bench: &'a Bench<'a>,
     scheduler: &'a Scheduler,
     baselines: Library,
     values: &'a [f64],
 }
 
-impl Contest<'_> {
-    /// `out` must have room for the baseline's answer.
+impl Comparison<'_> {
+    /// Runs the baseline called `name`. `out` must have room for its answer.
     fn baseline(&self, name: &str, out: &mut [f64]) -> Result<()> {
-        // SAFETY: every baseline has this signature, reads `n` values, and writes at most as many.
-        unsafe {
-            let function = self
-                .baselines
-                .get::<unsafe extern "C" fn(*const f64, isize, *mut f64)>(name.as_bytes());
-            function.map_err(|cause| Error::usage(cause.to_string()))?(
-                self.values.as_ptr(),
-                self.values.len() as isize,
-                out.as_mut_ptr(),
-            );
+        // SAFETY: every function of the library has the signature `Baseline`.
+        let symbol = unsafe { self.baselines.get::<Baseline>(name.as_bytes()) };
+        let function = symbol.map_err(|cause| Error::usage(cause.to_string()))?;
+        let count = self.values.len() as isize;
+        // SAFETY: a baseline reads `count` values and writes its answer, for which `out` has room.
+        unsafe { function(self.values.as_ptr(), count, out.as_mut_ptr()) };
+        Ok(())
+    }
+
+    /// Times a plain read and a plain copy of the values, which no job can beat.
+    fn memory_speed(&self) -> Result<()> {
+        let mut out = vec![0.0; self.values.len()];
+        let runs = self.bench.arguments.repeats + 1;
+        for name in ["read_memory", "copy_memory"] {
+            let mut work = || self.baseline(name, &mut out);
+            let seconds = self.bench.median_seconds(runs, &mut work)?;
+            let nanoseconds = seconds * 1e9 / self.values.len() as f64;
+            self.bench.report(name, json!({ "theirs_ns": nanoseconds }));
         }
         Ok(())
     }
 
+    /// Compares a job with a small result, which `read` lays out as the baseline does.
     fn reduction<J: Job>(
         &self,
         name: &str,
@@ -45,7 +58,8 @@ impl Contest<'_> {
         if !self.bench.wants(name) {
             return Ok(());
         }
-        let (mut task, mut theirs) = (Task::new(job), vec![0.0; self.values.len()]);
+        let mut task = Task::new(job);
+        let mut theirs = vec![0.0; self.values.len()];
         self.bench.compare(
             name,
             self.values.len(),
@@ -57,7 +71,7 @@ impl Contest<'_> {
             .require_same(name, &ours, &theirs[..ours.len()], tolerance)
     }
 
-    /// Both sides fill an array in memory, with one output for every `cell` values.
+    /// Compares a job that fills an array in memory, with one output for every `cell` values.
     fn array<J: Job<Output = f64> + Clone>(
         &self,
         name: &str,
@@ -69,16 +83,15 @@ impl Contest<'_> {
             return Ok(());
         }
         let count = self.values.len() / cell;
-        let (mut ours, mut theirs) = (vec![0.0; count], vec![0.0; count]);
+        let mut ours = vec![0.0; count];
+        let mut theirs = vec![0.0; count];
         let first = (self.bench.comm.rank() * count) as Key;
         self.bench.compare(
             name,
             self.values.len(),
             &mut || {
-                self.scheduler.run(
-                    &mut Task::new(job.clone()).emit_into(first, &mut ours),
-                    records,
-                )
+                let mut task = Task::new(job.clone()).emit_into(first, &mut ours);
+                self.scheduler.run(&mut task, records)
             },
             &mut || self.baseline(name, &mut theirs),
         )?;
@@ -87,11 +100,9 @@ impl Contest<'_> {
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
-    let (values, mut scheduler, path) = (
-        bench.noise(),
-        bench.scheduler()?,
-        &bench.arguments.baselines,
-    );
+    let values = bench.noise();
+    let mut scheduler = bench.scheduler()?;
+    let path = &bench.arguments.baselines;
     let (first_half, second_half) = values.split_at(values.len() / 2);
     let fields = scheduler.share_all(&[
         bench.field("all", &values),
@@ -102,7 +113,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     let baselines =
         unsafe { Library::new(path) }.map_err(|cause| Error::io("load", path, cause))?;
     // Unloading would take OpenMP's code away from under its threads.
-    let contest = std::mem::ManuallyDrop::new(Contest {
+    let compare = std::mem::ManuallyDrop::new(Comparison {
         bench,
         scheduler: &scheduler,
         baselines,
@@ -110,70 +121,46 @@ pub fn run(bench: &Bench) -> Result<()> {
     });
     let all = &fields[0].records();
 
-    let mut out = vec![0.0; values.len()];
-    for name in ["read_memory", "copy_memory"] {
-        let seconds = (0..=bench.arguments.repeats)
-            .map(|_| bench.seconds(&mut || contest.baseline(name, &mut out)))
-            .collect::<Result<_>>()?;
-        bench.report(
-            name,
-            json!({ "theirs_ns": median(seconds) * 1e9 / values.len() as f64 }),
-        );
-    }
-    drop(out);
-    contest.reduction(
-        "histogram",
-        Histogram::new(1200, RANGE)?,
-        all,
-        1e-4,
-        |job, map| job.result(map).counts.iter().map(|&n| n as f64).collect(),
-    )?;
+    compare.memory_speed()?;
+
+    let job = Histogram::new(1200, RANGE)?;
+    compare.reduction("histogram", job, all, 1e-4, |job, map| {
+        let counts = job.result(map).counts;
+        counts.iter().map(|&count| count as f64).collect()
+    })?;
+
+    let job = MutualInformation::new(100, [RANGE; 2])?;
     let pairs = Records::across(&[&fields[1], &fields[2]])?;
-    contest.reduction(
-        "mutual_information",
-        MutualInformation::new(100, [RANGE; 2])?,
-        &pairs,
-        1e-4,
-        |job, map| Vec::from_iter(job.result(map)),
-    )?;
-    contest.reduction(
-        "kernel_density",
-        KernelDensity::new(200, RANGE, 0.12)?,
-        all,
-        1e-3,
-        |job, map| job.result(map).density,
-    )?;
+    compare.reduction("mutual_information", job, &pairs, 1e-4, |job, map| {
+        Vec::from_iter(job.result(map))
+    })?;
+
+    let job = KernelDensity::new(200, RANGE, 0.12)?;
+    compare.reduction("kernel_density", job, all, 1e-3, |job, map| {
+        job.result(map).density
+    })?;
+
     for (name, width) in [("kmeans_4", 4), ("kmeans_64", 64)] {
-        let init: Vec<Vec<f64>> = bench
-            .comm
-            .from_root(|| Ok(values.chunks(width).take(8).map(<[f64]>::to_vec).collect()))?;
+        let job = KMeans::new(&bench.first_centroids(&values, width)?, 10)?;
         let records = Records::consecutive(&fields[0], width)?;
-        contest.reduction(name, KMeans::new(&init, 10)?, &records, 1e-9, |job, map| {
+        compare.reduction(name, job, &records, 1e-9, |job, map| {
             job.result(map).centroids.concat()
         })?;
     }
-    contest.reduction(
-        "logistic_regression",
-        LogisticRegression::new(10, 0.5)?,
-        &Records::consecutive(&fields[0], 16)?,
-        1e-9,
-        |job, map| {
-            let model = job.result(map);
-            model
-                .weights
-                .into_iter()
-                .chain([model.intercept])
-                .chain(model.loss)
-                .collect()
-        },
-    )?;
-    contest.array(
-        "grid_aggregation",
-        GridAggregation::new(&[1000])?,
-        all,
-        1000,
-    )?;
-    contest.array("moving_average", MovingAverage::new(WINDOW, 0)?, all, 1)?;
-    contest.array("moving_median", MovingMedian::new(WINDOW, 0)?, all, 1)?;
-    contest.array("savitzky_golay", SavitzkyGolay::new(WINDOW, 2, 0)?, all, 1)
+
+    let job = LogisticRegression::new(10, 0.5)?;
+    let records = Records::consecutive(&fields[0], 16)?;
+    compare.reduction("logistic_regression", job, &records, 1e-9, |job, map| {
+        let model = job.result(map);
+        let mut numbers = model.weights;
+        numbers.push(model.intercept);
+        numbers.extend(model.loss);
+        numbers
+    })?;
+
+    let job = GridAggregation::new(&[1000])?;
+    compare.array("grid_aggregation", job, all, 1000)?;
+    compare.array("moving_average", MovingAverage::new(WINDOW, 0)?, all, 1)?;
+    compare.array("moving_median", MovingMedian::new(WINDOW, 0)?, all, 1)?;
+    compare.array("savitzky_golay", SavitzkyGolay::new(WINDOW, 2, 0)?, all, 1)
 }

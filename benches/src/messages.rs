@@ -1,5 +1,6 @@
 //! What the busiest rank sends and receives in a step. Ranks are threads, since nothing is timed.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use canopus_pipeline::Pipeline;
@@ -9,15 +10,25 @@ use smart_core::{Field, Piece, Result};
 
 use crate::timing::Bench;
 
+const VALUES_PER_RANK: usize = 4096;
+
+/// What one rank has sent and received. The busier of two has more messages, or else more bytes.
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Traffic {
+    messages: usize,
+    bytes: usize,
+}
+
+/// A communicator that counts what passes through it and through its duplicates.
 struct Counting {
     inner: Box<dyn Communicator>,
-    /// Messages, and their bytes.
-    counts: Arc<Mutex<[usize; 2]>>,
+    traffic: Arc<Mutex<Traffic>>,
 }
 
 impl Counting {
-    fn take(&self) -> [usize; 2] {
-        std::mem::take(&mut self.counts.lock().expect("no thread panics"))
+    /// The traffic so far. The count starts again from zero.
+    fn take_traffic(&self) -> Traffic {
+        std::mem::take(&mut self.traffic.lock().expect("no thread panics"))
     }
 }
 
@@ -32,13 +43,13 @@ impl Communicator for Counting {
 
     fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
         let incoming = self.inner.exchange(outgoing, sources)?;
-        let mut counts = self.counts.lock().expect("no thread panics");
-        for length in outgoing
-            .iter()
-            .map(|sent| sent.1.len())
-            .chain(incoming.iter().map(Vec::len))
-        {
-            *counts = [counts[0] + 1, counts[1] + length];
+        let mut traffic = self.traffic.lock().expect("no thread panics");
+        traffic.messages += outgoing.len() + incoming.len();
+        for (_, message) in outgoing {
+            traffic.bytes += message.len();
+        }
+        for message in &incoming {
+            traffic.bytes += message.len();
         }
         Ok(incoming)
     }
@@ -46,14 +57,45 @@ impl Communicator for Counting {
     fn duplicate(&self) -> Result<Box<dyn Communicator>> {
         Ok(Box::new(Self {
             inner: self.inner.duplicate()?,
-            counts: self.counts.clone(),
+            traffic: self.traffic.clone(),
         }))
     }
 }
 
+/// This rank's traffic in the second step of a pipeline whose one job has the keys `job`.
+///
+/// The first step also works out who holds what, which later steps remember.
+fn traffic_of_a_step(
+    comm: &dyn Communicator,
+    job: &str,
+    values: &[f64],
+    output: &Path,
+) -> Result<Traffic> {
+    let comm = Counting {
+        inner: comm.duplicate()?,
+        traffic: Arc::default(),
+    };
+    let builder = Pipeline::builder()
+        .output(output)
+        .overwrite(true)
+        .threads(1);
+    let text = format!("job = [{{ field = 'a', {job} }}]");
+    let mut pipeline = builder.open_text(&text, &comm)?;
+
+    let first = VALUES_PER_RANK * comm.rank();
+    let own_values = &values[first..first + VALUES_PER_RANK];
+    let piece = Piece::new(own_values, &[VALUES_PER_RANK]).at(&[first]);
+    let fields = [Field::new("a", &[VALUES_PER_RANK * comm.size()]).piece(piece)];
+    pipeline.step(0, 0.0, &fields)?;
+    comm.take_traffic();
+    pipeline.step(1, 0.0, &fields)?;
+    Ok(comm.take_traffic())
+}
+
 pub fn run(bench: &Bench) -> Result<()> {
-    const SHARE: usize = 4096;
-    let (values, scratch) = (bench.noise(), &bench.arguments.scratch);
+    let values = bench.noise();
+    let scratch = &bench.arguments.scratch;
+    let output = scratch.join("messages");
     let refactor = format!(
         "kind = 'refactor', rel = 1e-3, store = {:?}",
         scratch.join("messages.canopus")
@@ -69,40 +111,17 @@ pub fn run(bench: &Bench) -> Result<()> {
         ),
         ("refactor", &refactor),
     ];
-    for ((name, job), ranks) in jobs
-        .into_iter()
-        .flat_map(|job| [4, 8, 16, 32, 64].map(|ranks| (job, ranks)))
-    {
-        let counted = Threads::run(ranks, |comm| -> Result<[usize; 2]> {
-            let comm = Counting {
-                inner: comm.duplicate()?,
-                counts: Arc::default(),
-            };
-            let builder = Pipeline::builder()
-                .output(scratch.join("messages"))
-                .overwrite(true)
-                .threads(1);
-            let mut pipeline =
-                builder.open_text(&format!("job = [{{ field = 'a', {job} }}]"), &comm)?;
-            let first = SHARE * comm.rank();
-            // The first step also works out who holds what, which later steps remember.
-            for step in 0..2 {
-                comm.take();
-                let piece = Piece::new(&values[first..][..SHARE], &[SHARE]).at(&[first]);
-                pipeline.step(step, 0.0, &[Field::new("a", &[SHARE * ranks]).piece(piece)])?;
+    for (name, job) in jobs {
+        for ranks in [4, 8, 16, 32, 64] {
+            let of_each_rank =
+                Threads::run(ranks, |comm| traffic_of_a_step(comm, job, &values, &output));
+            let mut busiest = Traffic::default();
+            for traffic in of_each_rank {
+                busiest = busiest.max(traffic?);
             }
-            Ok(comm.take())
-        });
-        let [messages, bytes] = counted
-            .into_iter()
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .max()
-            .unwrap_or_default();
-        bench.report(
-            &format!("{name}_{ranks}"),
-            json!({ "messages": messages, "bytes": bytes }),
-        );
+            let measured = json!({ "messages": busiest.messages, "bytes": busiest.bytes });
+            bench.report(&format!("{name}_{ranks}"), measured);
+        }
     }
     Ok(())
 }

@@ -2,25 +2,31 @@
 
 use std::hint::black_box;
 
-use canopus_jobs::{KMeans, MovingMedian};
-use canopus_pipeline::Pipeline;
 use serde_json::json;
-use smart_core::comm::{Communicator, OneProcess};
-use smart_core::{Field, Job, Key, Piece, Record, Records, Result, Scheduler, Settings, Task};
+use smart_core::comm::OneProcess;
+use smart_core::{Field, Job, Key, Piece, Record, Result, Scheduler, Settings, Task};
 
-use crate::timing::{Bench, median};
+use crate::stepper::Stepper;
+use crate::timing::Bench;
 
-/// A user's job, with only the record-by-record methods: the count and the sum of each bin.
+const STATS: &str = "[[job]]\nkind = 'stats'\nfield = 'a'\n";
+const HISTOGRAM: &str = "[[job]]\nkind = 'histogram'\nfield = 'a'\nbins = 1200\nrange = [-4, 4]\n";
+
+/// The count and the sum of the values in a bin.
+type Bin = (u64, f64);
+
+/// A user's job, with only the record-by-record methods. It sorts values from -4 up into bins.
 struct Profile {
     bins: usize,
+    /// The number of bins in one unit of value.
     scale: f64,
 }
 
 impl Job for Profile {
-    type Object = (u64, f64);
+    type Object = Bin;
     type Output = ();
 
-    fn new_object(&self) -> (u64, f64) {
+    fn new_object(&self) -> Bin {
         (0, 0.0)
     }
 
@@ -32,34 +38,49 @@ impl Job for Profile {
         Some(((record.value() + 4.0) * self.scale) as Key)
     }
 
-    fn accumulate(&self, _: Key, record: Record, bin: &mut (u64, f64)) {
-        *bin = (bin.0 + 1, bin.1 + record.value());
+    fn accumulate(&self, _: Key, record: Record, (count, sum): &mut Bin) {
+        *count += 1;
+        *sum += record.value();
     }
 
-    fn merge(&self, bin: &mut (u64, f64), other: (u64, f64)) {
-        *bin = (bin.0 + other.0, bin.1 + other.1);
+    fn merge(&self, (count, sum): &mut Bin, (other_count, other_sum): Bin) {
+        *count += other_count;
+        *sum += other_sum;
     }
 }
 
+/// What [`Profile`] finds, by the loop that one would write without the runtime.
 #[inline(never)]
-fn profile_by_hand(values: &[f64], bins: usize, scale: f64) -> Vec<(u64, f64)> {
+fn profile_by_hand(values: &[f64], bins: usize, scale: f64) -> Vec<Bin> {
     let mut profile = vec![(0, 0.0); bins];
     for &value in values.iter().filter(|value| value.is_finite()) {
-        let bin = &mut profile[((value + 4.0) * scale) as usize];
-        *bin = (bin.0 + 1, bin.1 + value);
+        let (count, sum) = &mut profile[((value + 4.0) * scale) as usize];
+        *count += 1;
+        *sum += value;
     }
     profile
 }
 
+/// The counts and the sums of `bins`, as one list.
+fn flattened<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> Vec<f64> {
+    let mut numbers = Vec::new();
+    for &(count, sum) in bins {
+        numbers.push(count as f64);
+        numbers.push(sum);
+    }
+    numbers
+}
+
+/// The cost of the trait: a user's job against the same loop by hand.
 fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
-    let (bins, scale) = black_box((100, 12.5));
-    let (mut scheduler, mut task, mut by_hand) = (
-        Scheduler::new(&OneProcess, &Settings::with_threads(1))?,
-        Task::new(Profile { bins, scale }),
-        Vec::new(),
-    );
-    let field = scheduler
-        .share(Field::new("a", &[values.len()]).piece(Piece::new(values, &[values.len()])))?;
+    // Hidden from the compiler, as options that come from a file would be.
+    let bins = black_box(100);
+    let scale = black_box(12.5);
+    let mut scheduler = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
+    let mut task = Task::new(Profile { bins, scale });
+    let mut by_hand = Vec::new();
+    let shape = [values.len()];
+    let field = scheduler.share(Field::new("a", &shape).piece(Piece::new(values, &shape)))?;
     bench.compare(
         "user_job",
         values.len(),
@@ -69,128 +90,51 @@ fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
             Ok(())
         },
     )?;
-    let flat = |bin: &(u64, f64)| [bin.0 as f64, bin.1];
-    let ours: Vec<f64> = task.map().iter().flat_map(|(_, bin)| flat(bin)).collect();
-    bench.require_same(
-        "user_job",
-        &ours,
-        &by_hand.iter().flat_map(flat).collect::<Vec<_>>(),
-        1e-10,
-    )
-}
-
-const STATS: &str = "[[job]]\nkind = 'stats'\nfield = 'a'\n";
-const HISTOGRAM: &str = "[[job]]\nkind = 'histogram'\nfield = 'a'\nbins = 1200\nrange = [-4, 4]\n";
-
-/// A pipeline that counts its own steps.
-pub struct Stepper(Pipeline, u64);
-
-impl Stepper {
-    pub fn open(bench: &Bench, name: &str, jobs: &str) -> Result<Self> {
-        let builder = Pipeline::builder()
-            .output(bench.arguments.scratch.join(name))
-            .overwrite(true)
-            .threads(bench.arguments.threads);
-        Ok(Self(builder.open_text(jobs, bench.comm)?, 0))
-    }
-
-    pub fn step(&mut self, field: Field) -> Result<()> {
-        self.1 += 1;
-        self.0.step(self.1, 0.0, &[field])
-    }
+    let ours = flattened(task.map().iter().map(|(_, bin)| bin));
+    bench.require_same("user_job", &ours, &flattened(&by_hand), 1e-10)
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
     let values = bench.noise();
     user_job(bench, &values)?;
 
-    let lent = || bench.field("a", &values);
-    let open = |name, jobs: &str| Stepper::open(bench, name, jobs);
-    let (mut both, mut stats, mut histogram) = (
-        open("both", &[STATS, HISTOGRAM].concat())?,
-        open("stats", STATS)?,
-        open("histogram", HISTOGRAM)?,
-    );
+    // Two jobs in one pass, against a pass for each.
+    let field = || bench.field("a", &values);
+    let mut both = Stepper::open(bench, "both", &[STATS, HISTOGRAM].concat())?;
+    let mut stats = Stepper::open(bench, "stats", STATS)?;
+    let mut histogram = Stepper::open(bench, "histogram", HISTOGRAM)?;
     bench.compare(
         "shared_pass",
         values.len(),
-        &mut || both.step(lent()),
-        &mut || stats.step(lent()).and(histogram.step(lent())),
+        &mut || both.step(field()),
+        &mut || {
+            stats.step(field())?;
+            histogram.step(field())
+        },
     )?;
 
-    let (mut copied, mut copy) = (open("copied", HISTOGRAM)?, values.clone());
+    // Reading the host's memory in place, against copying it first.
+    let mut copied = Stepper::open(bench, "copied", HISTOGRAM)?;
+    let mut copy = values.clone();
     bench.compare(
         "no_copy",
         values.len(),
-        &mut || histogram.step(lent()),
+        &mut || histogram.step(field()),
         &mut || {
             copy.copy_from_slice(&values);
             copied.step(bench.field("a", &copy))
         },
     )?;
 
+    // The fixed cost of a step, on a field so small that its values cost nothing.
     const STEPS: usize = 1000;
-    let mut small_steps =
-        || (0..STEPS).try_for_each(|_| stats.step(bench.field("a", &values[..64])));
-    let seconds = (0..bench.arguments.repeats)
-        .map(|_| bench.seconds(&mut small_steps))
-        .collect::<Result<_>>()?;
-    bench.report(
-        "step_cost",
-        json!({ "microseconds": median(seconds) * 1e6 / STEPS as f64 }),
-    );
-    Ok(())
-}
-
-/// One thread of rank 0 does all the work, against two of its threads and against both ranks.
-pub fn scaling(bench: &Bench) -> Result<()> {
-    let values = bench.noise();
-    let init: Vec<Vec<f64>> = bench
-        .comm
-        .from_root(|| Ok(values.chunks(4).take(8).map(<[f64]>::to_vec).collect()))?;
-    let mut alone = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
-    let mut together = Scheduler::new(
-        bench.comm,
-        &Settings::with_threads(2 / bench.comm.size().min(2)),
-    )?;
-    let run = |name: &str, comm: &dyn Communicator, scheduler: &mut Scheduler| {
-        let share = values.len() / comm.size();
-        let field = scheduler.share(
-            Field::new("a", &[values.len()])
-                .piece(Piece::new(&values, &[share]).at(&[share * comm.rank()])),
-        )?;
-        match name {
-            "kmeans" => scheduler.run(
-                &mut Task::new(KMeans::new(&init, 10)?),
-                &Records::consecutive(&field, 4)?,
-            ),
-            _ => scheduler.run(
-                &mut Task::new(MovingMedian::new(25, 0)?).emit_to(|_| Ok(())),
-                &field.records(),
-            ),
+    let seconds = bench.median_seconds(bench.arguments.repeats, &mut || {
+        for _ in 0..STEPS {
+            stats.step(bench.field("a", &values[..64]))?;
         }
-    };
-    for name in ["kmeans", "median"] {
-        let (label, mut one) = (
-            format!(
-                "{name}_on_two_{}",
-                if bench.comm.size() > 1 {
-                    "ranks"
-                } else {
-                    "threads"
-                }
-            ),
-            || match bench.comm.rank() {
-                0 => run(name, &OneProcess, &mut alone),
-                _ => Ok(()),
-            },
-        );
-        bench.compare(
-            &label,
-            values.len(),
-            &mut || run(name, bench.comm, &mut together),
-            &mut one,
-        )?;
-    }
+        Ok(())
+    })?;
+    let microseconds = seconds * 1e6 / STEPS as f64;
+    bench.report("step_cost", json!({ "microseconds": microseconds }));
     Ok(())
 }

@@ -8,53 +8,56 @@ use serde_json::json;
 use smart_core::{Field, Piece, Result};
 
 use crate::memory::measure;
-use crate::timing::{Bench, median};
+use crate::timing::Bench;
 
+/// Writes a store of two tiers at `path`, with the same field at each of its `steps`.
 fn write(bench: &Bench, path: &Path, steps: u64, values: &[f64], shape: &[usize]) -> Result<()> {
     // The fast tier fills early, so that nearly every step displaces older data.
     let tiers = [
         Tier::new(path.join("fast"), Some(steps * 300)),
         Tier::new(path.join("slow"), None),
     ];
-    let (mut scheduler, mut writer) = (
-        bench.scheduler()?,
-        Writer::open(bench.comm, path, Existing::Overwrite, &tiers)?,
-    );
+    let mut scheduler = bench.scheduler()?;
+    let mut writer = Writer::open(bench.comm, path, Existing::Overwrite, &tiers)?;
     let field = scheduler.share(Field::new("a", shape).piece(Piece::new(values, shape)))?;
-    (0..steps).try_for_each(|step| {
+    for step in 0..steps {
         writer.begin_step(step, step as f64)?;
         Refactoring::new(Bounds::relative(&[1e-3])).write(&scheduler, &field, &mut writer)?;
-        writer.commit()
-    })
+        writer.commit()?;
+    }
+    Ok(())
 }
 
+/// Opens the store at `path`, and reads the coarsest level of `step`.
+fn open_and_read(path: &Path, step: u64) -> Result<()> {
+    let field = Store::open(path)?.field("a", Some(step))?;
+    field.read(&Selection::new().level(3))?;
+    Ok(())
+}
+
+/// Each measurement has a store of its own, or the time to remove one would count towards the next.
 pub fn run(bench: &Bench) -> Result<()> {
-    // A store each, or the time to remove one would count towards the next.
-    let (noise, scratch) = (bench.noise(), &bench.arguments.scratch);
+    let noise = bench.noise();
+    let scratch = &bench.arguments.scratch;
     for steps in [1000, 10_000] {
         let name = format!("write_{steps}_steps");
         let path = scratch.join(&name);
         measure(bench, &name, &mut || {
             write(bench, &path, steps, &noise, &[32, 32])
         })?;
-        if name == bench.arguments.only {
-            let mut read = || {
-                Store::open(&path)?
-                    .field("a", Some(steps / 2))?
-                    .read(&Selection::new().level(3))
-                    .map(drop)
-            };
-            let seconds = (0..bench.arguments.repeats)
-                .map(|_| bench.seconds(&mut read))
-                .collect::<Result<_>>()?;
-            bench.report(
-                &format!("open_{steps}_steps"),
-                json!({ "seconds": median(seconds) }),
-            );
+        let was_written = name == bench.arguments.only;
+        if was_written {
+            let mut read = || open_and_read(&path, steps / 2);
+            let seconds = bench.median_seconds(bench.arguments.repeats, &mut read)?;
+            let name = format!("open_{steps}_steps");
+            bench.report(&name, json!({ "seconds": seconds }));
         }
     }
-    for (name, share) in [("write_tenth_of_values", 10), ("write_all_values", 1)] {
-        let shape = [noise.len() / share / 6400, 80, 80];
+    for (name, values) in [
+        ("write_tenth_of_values", noise.len() / 10),
+        ("write_all_values", noise.len()),
+    ] {
+        let shape = [values / (80 * 80), 80, 80];
         measure(bench, name, &mut || {
             write(bench, &scratch.join(name), 1, &noise, &shape)
         })?;
