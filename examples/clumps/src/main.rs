@@ -8,7 +8,9 @@ use canopus_pipeline::{Builder, CombinationMap, Field, Job, Key, Piece, Pipeline
 use serde::Serialize;
 
 struct Clumps {
+    /// The length of a box's side.
     side: f64,
+    /// A box with at least this many particles holds a clump.
     fewest: usize,
 }
 
@@ -23,9 +25,13 @@ impl Job for Clumps {
 
     /// The box's three indices, in 21 bits each.
     fn key(&self, position: Record) -> Option<Key> {
-        Some(position.values().iter().fold(0, |key, x| {
-            key << 21 | ((x / self.side).floor() as i64 as u64 & 0x1f_ffff)
-        }))
+        let mut key = 0;
+        for coordinate in position.values() {
+            let index = (coordinate / self.side).floor() as i64;
+            // The mask keeps the low 21 bits, so that a negative index fits too.
+            key = (key << 21) | (index as u64 & 0x1f_ffff);
+        }
+        Some(key)
     }
 
     fn accumulate(&self, _: Key, position: Record, particles: &mut Vec<u64>) {
@@ -37,6 +43,7 @@ impl Job for Clumps {
     }
 }
 
+/// A step's result, as it appears in `results.jsonl`.
 #[derive(Serialize)]
 struct Found {
     count: usize,
@@ -44,16 +51,18 @@ struct Found {
 }
 
 impl Clumps {
+    /// Turns the boxes of all ranks into the step's result.
     fn report(&self, boxes: &CombinationMap<Vec<u64>>) -> Found {
-        let mut clumps: Vec<_> = boxes
-            .iter()
-            .map(|(_, particles)| particles.clone())
-            .filter(|particles| particles.len() >= self.fewest)
-            .collect();
-        // Particles arrive in the order of the ranks' pieces, which the result should not depend on.
-        clumps
-            .iter_mut()
-            .for_each(|particles| particles.sort_unstable());
+        let mut clumps = Vec::new();
+        for (_, particles) in boxes.iter() {
+            if particles.len() >= self.fewest {
+                // Particles arrive in the order of the ranks' pieces. The result should not
+                // depend on that.
+                let mut clump = particles.clone();
+                clump.sort_unstable();
+                clumps.push(clump);
+            }
+        }
         Found {
             count: clumps.len(),
             clumps,
@@ -61,6 +70,7 @@ impl Clumps {
     }
 }
 
+/// A builder whose pipeline files may use the kind "clumps".
 fn with_clumps() -> Builder {
     Pipeline::builder().register(
         "clumps",
@@ -89,21 +99,22 @@ fewest = 3
 
 fn main() -> Result<()> {
     let mut pipeline = with_clumps().open_text(PIPELINE, &OneProcess)?;
+    // Forty scattered particles, which fall towards the origin.
     let mut positions: Vec<f64> = (0..3 * 40)
         .map(|at| 8.0 * f64::from(at * at).sin())
         .collect();
     for step in 0..5 {
-        positions.iter_mut().for_each(|x| *x *= 0.6);
-        pipeline.step(
-            step,
-            step as f64,
-            &[Field::new("positions", &[40, 3]).piece(Piece::new(&positions, &[40, 3]))],
-        )?;
+        for coordinate in &mut positions {
+            *coordinate *= 0.6;
+        }
+        let field = Field::new("positions", &[40, 3]).piece(Piece::new(&positions, &[40, 3]));
+        pipeline.step(step, step as f64, &[field])?;
         if let Some(found) = pipeline.result("clumps", step)? {
             println!("step {step}: {}", found.json());
         }
     }
-    pipeline.finish().map(drop)
+    pipeline.finish()?;
+    Ok(())
 }
 
 #[cfg(test)]
@@ -124,16 +135,15 @@ mod tests {
         ];
         let output = tempfile::tempdir().unwrap();
         let found = Threads::run(3, |comm| {
-            let mut pipeline = with_clumps()
-                .output(output.path())
-                .open_text(&PIPELINE.replace("fewest = 3", ""), comm)
-                .unwrap();
+            let text = PIPELINE.replace("fewest = 3", "");
+            let builder = with_clumps().output(output.path());
+            let mut pipeline = builder.open_text(&text, comm).unwrap();
+            // Each rank has two particles.
             let first = 2 * comm.rank();
-            let piece =
-                Piece::new(positions[first..first + 2].as_flattened(), &[2, 3]).at(&[first, 0]);
-            pipeline
-                .step(0, 0.0, &[Field::new("positions", &[6, 3]).piece(piece)])
-                .unwrap();
+            let own = positions[first..first + 2].as_flattened();
+            let piece = Piece::new(own, &[2, 3]).at(&[first, 0]);
+            let field = Field::new("positions", &[6, 3]).piece(piece);
+            pipeline.step(0, 0.0, &[field]).unwrap();
             pipeline.latest("clumps").unwrap().unwrap().json()
         });
         assert_eq!(found, [r#"{"count":2,"clumps":[[0,2,5],[1,3]]}"#; 3]);

@@ -37,47 +37,49 @@ struct Arguments {
     dump_from: u64,
 }
 
+/// Runs the solver and the pipeline, and prints what each took.
 fn simulate(arguments: &Arguments, comm: &dyn Communicator) -> Result<()> {
-    let (mut solver, began) = (Solver::new(arguments.size.into(), comm), Instant::now());
-    let mut pipeline = arguments
-        .pipeline
-        .as_ref()
-        .map(|file| Pipeline::open(file, comm))
-        .transpose()?;
+    let mut solver = Solver::new(arguments.size.into(), comm);
+    let began = Instant::now();
+    let mut pipeline = match &arguments.pipeline {
+        Some(file) => Some(Pipeline::open(file, comm)?),
+        None => None,
+    };
     for step in 0..arguments.steps {
-        (0..arguments.substeps).try_for_each(|_| solver.advance(comm))?;
+        for _ in 0..arguments.substeps {
+            solver.advance(comm)?;
+        }
+        // The solver's own array is lent as it is, ghost cells and all. Nothing is copied.
         let piece = Piece::new(&solver.temperature, &solver.shape_with_ghosts())
             .ghosts(&[1; 3], &[1; 3])
             .at(&[solver.planes.start, 0, 0]);
-        if let Some(folder) = arguments
-            .dump
-            .as_ref()
-            .filter(|_| step >= arguments.dump_from)
+        if let Some(folder) = &arguments.dump
+            && step >= arguments.dump_from
         {
-            dump(
-                &folder.join(format!("{step:06}")),
-                &piece,
-                solver.size,
-                comm,
-            )?;
+            let step_folder = folder.join(format!("{step:06}"));
+            dump(&step_folder, &piece, solver.size, comm)?;
         }
-        let field = Field::new("temperature", &[solver.size; 3])
-            .piece(piece)
-            .geometry(&[solver.spacing(); 3], &[solver.spacing(); 3])
-            .units("degC");
-        pipeline.as_mut().map_or(Ok(()), |pipeline| {
-            pipeline.step(step, solver.time, &[field])
-        })?;
+        if let Some(pipeline) = &mut pipeline {
+            let field = Field::new("temperature", &[solver.size; 3])
+                .piece(piece)
+                .geometry(&[solver.spacing(); 3], &[solver.spacing(); 3])
+                .units("degC");
+            pipeline.step(step, solver.time, &[field])?;
+        }
     }
-    let costs = pipeline.map(Pipeline::finish).transpose()?;
+    let costs = match pipeline {
+        Some(pipeline) => Some(pipeline.finish()?),
+        None => None,
+    };
 
     let seconds = began.elapsed().as_secs_f64();
     let error = comm.all_reduce(Ok(solver.error()), |a, b| Ok(a.max(b)))?;
     if comm.rank() == 0 {
+        let size = solver.size;
+        let ranks = comm.size();
         println!(
-            "{0}x{0}x{0} points on {1} ranks took {seconds:.3} s, and are within {error:.1e} of the exact solution",
-            solver.size,
-            comm.size()
+            "{size}x{size}x{size} points on {ranks} ranks took {seconds:.3} s, \
+             and are within {error:.1e} of the exact solution"
         );
         if let Some(costs) = costs {
             println!(
@@ -90,16 +92,20 @@ fn simulate(arguments: &Arguments, comm: &dyn Communicator) -> Result<()> {
     Ok(())
 }
 
+/// Saves the whole cube as one NumPy file in `folder`. Rank 0 makes it, and each rank fills in
+/// its `piece`.
 fn dump(folder: &Path, piece: &Piece, size: usize, comm: &dyn Communicator) -> Result<()> {
-    let (path, whole) = (folder.join("temperature.npy"), Region::whole(&[size; 3])?);
+    let path = folder.join("temperature.npy");
+    let whole = Region::whole(&[size; 3])?;
     comm.from_root(|| {
         std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
-        FlatWriter::create_npy(&path, DType::F64, whole).map(drop)
+        FlatWriter::create_npy(&path, DType::F64, whole)?;
+        Ok(())
     })?;
-    comm.agree(
-        FlatWriter::join_npy(&path, DType::F64, whole)
-            .and_then(|file| file.write_block(&piece.to_array()?)),
-    )
+    let written = FlatWriter::join_npy(&path, DType::F64, whole)
+        .and_then(|file| file.write_block(&piece.to_array()?));
+    // If one rank cannot write, all of them stop.
+    comm.agree(written)
 }
 
 fn main() -> Result<ExitCode> {

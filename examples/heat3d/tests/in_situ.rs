@@ -17,6 +17,7 @@ const JOBS: &str = "job = [
     { name = 'smooth', kind = 'stats', field = 'moving-average' },
 ]";
 
+/// All the numbers in `value`, however deep.
 fn numbers(value: &Value) -> Vec<f64> {
     match value {
         Value::Array(items) => items.iter().flat_map(numbers).collect(),
@@ -25,55 +26,57 @@ fn numbers(value: &Value) -> Vec<f64> {
     }
 }
 
+/// All the numbers in the results of three steps of the five jobs.
 fn results(output: &Path) -> Vec<f64> {
     let text = std::fs::read_to_string(output.join("results.jsonl")).unwrap();
     assert_eq!(text.lines().count(), 3 * 5);
-    text.lines()
-        .flat_map(|line| numbers(&serde_json::from_str::<Value>(line).unwrap()["result"]))
-        .collect()
+    let mut all = Vec::new();
+    for line in text.lines() {
+        let line: Value = serde_json::from_str(line).unwrap();
+        all.extend(numbers(&line["result"]));
+    }
+    all
+}
+
+/// Runs three steps of the solver in `folder`. Its results go to `out`, and its fields to `dump`.
+fn simulate(folder: &Path) {
+    std::fs::write(folder.join("p.toml"), JOBS).unwrap();
+    let binary = env!("CARGO_BIN_EXE_heat3d");
+    let mut command = if cfg!(feature = "mpi") {
+        let mut mpirun = launcher(3);
+        mpirun.arg(binary);
+        mpirun
+    } else {
+        Command::new(binary)
+    };
+    command.args("--pipeline p.toml --size 14 --steps 3 --substeps 2 --dump dump".split(' '));
+    let output = output_within_limit(command.current_dir(folder));
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{message}");
+}
+
+/// Runs the same jobs on the steps in `dump`, in one process.
+fn replay(dump: &Path, output: &Path) {
+    let builder = Pipeline::builder().output(output);
+    let mut pipeline = builder.open_text(JOBS, &OneProcess).unwrap();
+    for step in 0..3 {
+        let path = dump.join(format!("{step:06}/temperature.npy"));
+        let frames = Input::parse(&path).frames(&Hints::default()).unwrap();
+        let frame = &frames[0];
+        let loaded = frame.load(frame.variable.whole).unwrap();
+        let field = frame.variable.field().piece(loaded.piece());
+        pipeline.step(step, 0.0, &[field]).unwrap();
+    }
+    pipeline.finish().unwrap();
 }
 
 #[test]
 fn in_situ_results_equal_those_of_replay() {
-    let (folder, binary) = (tempfile::tempdir().unwrap(), env!("CARGO_BIN_EXE_heat3d"));
-    std::fs::write(folder.path().join("p.toml"), JOBS).unwrap();
-    let mut command = if cfg!(feature = "mpi") {
-        launcher(3)
-    } else {
-        Command::new(binary)
-    };
-    command
-        .args(cfg!(feature = "mpi").then_some(binary))
-        .args("--pipeline p.toml --size 14 --steps 3 --substeps 2 --dump dump".split(' '));
-    let output = output_within_limit(command.current_dir(&folder));
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-
-    let mut pipeline = Pipeline::builder()
-        .output(folder.path().join("replayed"))
-        .open_text(JOBS, &OneProcess)
-        .unwrap();
-    for step in 0..3 {
-        let frame = Input::parse(
-            &folder
-                .path()
-                .join(format!("dump/{step:06}/temperature.npy")),
-        )
-        .frames(&Hints::default())
-        .unwrap()
-        .remove(0);
-        let loaded = frame.load(frame.variable.whole).unwrap();
-        pipeline
-            .step(step, 0.0, &[frame.variable.field().piece(loaded.piece())])
-            .unwrap();
-    }
-    pipeline.finish().unwrap();
-    assert_close(
-        &results(&folder.path().join("out")),
-        &results(&folder.path().join("replayed")),
-        1e-12,
-    );
+    let temporary = tempfile::tempdir().unwrap();
+    let folder = temporary.path();
+    simulate(folder);
+    replay(&folder.join("dump"), &folder.join("replayed"));
+    let in_situ = results(&folder.join("out"));
+    let replayed = results(&folder.join("replayed"));
+    assert_close(&in_situ, &replayed, 1e-12);
 }
