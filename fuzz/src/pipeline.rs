@@ -1,4 +1,4 @@
-//! Pipeline files, with their conditions, sizes and options. Nothing is run, so nothing is written.
+//! Pipeline files, with their conditions, sizes and options. They are checked, and not run.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -2,80 +2,118 @@
 #![no_main]
 
 use canopus_levels::{Codec, Coding, Decimated, Geometry, decode};
-use smart_core::{DType, Piece, Region};
+use smart_core::{Array, DType, Piece, Region};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((&[kind, rows, columns, exponent], rest)) = input.split_first_chunk() else {
-        return;
-    };
-    let Some((edits, values @ [_, ..])) = rest.split_first_chunk::<12>() else {
-        return;
-    };
-    let dtype = [DType::F32, DType::F64, DType::I16, DType::U64][usize::from(kind % 4)];
-    let shape = [
-        1 + usize::from(kind >> 6),
-        1 + usize::from(rows % 32),
-        1 + usize::from(columns % 64),
-    ];
-    let region = Region::new(
-        &[0, usize::from(rows / 32), usize::from(columns / 64)],
-        &shape,
-    )
-    .unwrap();
-    let bytes: Vec<u8> = values
-        .iter()
-        .copied()
-        .cycle()
-        .take(region.len() * dtype.size())
-        .collect();
-    let tile = Piece::from_bytes(&bytes, dtype, &shape)
-        .at(region.start())
-        .to_array()
-        .unwrap();
-    let bound = 2f64.powi(i32::from(exponent) - 128);
-    let mut coding = Coding::new(dtype, usize::from(kind >> 2 & 3), &[bound, 0.0]);
-    coding.codec = if kind & 16 == 0 {
-        Codec::Native
-    } else {
-        Codec::Zfp
-    };
+    if let Some(case) = Case::parse(input) {
+        case.check();
+    }
+});
 
-    let geometry = Geometry::Grid(region);
-    let mut coded = Decimated::new(&tile, &geometry, &coding)
-        .unwrap()
-        .encode(region)
-        .unwrap()
-        .segments;
-    let read = |coded: &[Vec<Vec<u8>>], layers| {
-        decode(&geometry, &coding, 0, layers, |level, layer| {
-            &coded[level][layer]
+/// What the fuzzer's bytes ask for.
+struct Case<'a> {
+    dtype: DType,
+    levels: usize,
+    codec: Codec,
+    region: Region,
+    /// The bound of the first layer. The second layer is exact.
+    bound: f64,
+    /// Three edits of four bytes: which segment, a position in it, and the byte to put there.
+    edits: &'a [u8; 12],
+    /// These are repeated until they fill the tile.
+    value_bytes: &'a [u8],
+}
+
+impl<'a> Case<'a> {
+    /// The input is four bytes of options, then the edits, and then at least one byte of values.
+    fn parse(input: &'a [u8]) -> Option<Self> {
+        let (&[options, rows, columns, exponent], rest) = input.split_first_chunk()?;
+        let (edits, value_bytes) = rest.split_first_chunk()?;
+        if value_bytes.is_empty() {
+            return None;
+        }
+
+        // The bits of `options`, from the lowest: two for the type, two for the levels, one for
+        // the codec, one unused, and two for the planes.
+        let dtype = [DType::F32, DType::F64, DType::I16, DType::U64][usize::from(options & 3)];
+        let levels = usize::from((options >> 2) & 3);
+        let codec = [Codec::Native, Codec::Zfp][usize::from((options >> 4) & 1)];
+        let planes = usize::from(options >> 6);
+
+        // The low bits of `rows` and `columns` give the tile's shape, and the high bits its start.
+        let rows = usize::from(rows);
+        let columns = usize::from(columns);
+        let start = [0, rows / 32, columns / 64];
+        let shape = [1 + planes, 1 + rows % 32, 1 + columns % 64];
+        Some(Self {
+            dtype,
+            levels,
+            codec,
+            region: Region::new(&start, &shape).unwrap(),
+            bound: 2f64.powi(i32::from(exponent) - 128),
+            edits,
+            value_bytes,
         })
-    };
-    assert_eq!(read(&coded, 2).unwrap().bytes(), bytes);
-    let lossy = read(&coded, 1).unwrap();
-    for (a, b) in tile
-        .values::<f64>()
-        .into_iter()
-        .flatten()
-        .zip(lossy.values::<f64>().into_iter().flatten())
-    {
-        assert!(a.to_bits() == b.to_bits() || (a - b).abs() <= bound);
-    }
-    for (a, b) in tile
-        .values::<f32>()
-        .into_iter()
-        .flatten()
-        .zip(lossy.values::<f32>().into_iter().flatten())
-    {
-        assert!(a.to_bits() == b.to_bits() || (f64::from(*a) - f64::from(*b)).abs() <= bound);
     }
 
-    for &[which, low, high, byte] in edits.as_chunks().0 {
-        let segment =
-            &mut coded[usize::from(which / 2) % (coding.levels + 1)][usize::from(which % 2)];
-        if let Some(at) = usize::from(u16::from_le_bytes([low, high])).checked_rem(segment.len()) {
-            segment[at] = byte;
+    fn check(&self) {
+        let region = self.region;
+        let length = region.len() * self.dtype.size();
+        let bytes: Vec<u8> = self
+            .value_bytes
+            .iter()
+            .copied()
+            .cycle()
+            .take(length)
+            .collect();
+        let piece = Piece::from_bytes(&bytes, self.dtype, region.shape()).at(region.start());
+        let tile = piece.to_array().unwrap();
+
+        let mut coding = Coding::new(self.dtype, self.levels, &[self.bound, 0.0]);
+        coding.codec = self.codec;
+        let geometry = Geometry::Grid(region);
+        let decimated = Decimated::new(&tile, &geometry, &coding).unwrap();
+        let mut segments = decimated.encode(region).unwrap().segments;
+        let read = |segments: &[Vec<Vec<u8>>], layers| {
+            decode(&geometry, &coding, 0, layers, |level, layer| {
+                &segments[level][layer]
+            })
+        };
+        assert_eq!(read(&segments, 2).unwrap().bytes(), bytes);
+        assert_within(self.bound, &tile, &read(&segments, 1).unwrap());
+
+        // Damaged segments may give an error or wrong values, but no panic.
+        self.damage(&mut segments);
+        _ = read(&segments, 2);
+    }
+
+    /// Applies the edits to `segments`, which are listed by level and then by layer.
+    fn damage(&self, segments: &mut [Vec<Vec<u8>>]) {
+        let (edits, _) = self.edits.as_chunks();
+        for &[choice, low, high, byte] in edits {
+            let level = usize::from(choice / 2) % (self.levels + 1);
+            let layer = usize::from(choice % 2);
+            let segment = &mut segments[level][layer];
+            if !segment.is_empty() {
+                let position = usize::from(u16::from_le_bytes([low, high])) % segment.len();
+                segment[position] = byte;
+            }
         }
     }
-    _ = read(&coded, 2);
-});
+}
+
+/// Asserts that each restored float is within `bound`, or has the same bits, as a NaN must.
+/// Tiles of integers are not checked.
+fn assert_within(bound: f64, original: &Array, restored: &Array) {
+    if let Some(original) = original.values::<f64>() {
+        for (a, b) in original.iter().zip(restored.values::<f64>().unwrap()) {
+            assert!(a.to_bits() == b.to_bits() || (a - b).abs() <= bound);
+        }
+    }
+    if let Some(original) = original.values::<f32>() {
+        for (&a, &b) in original.iter().zip(restored.values::<f32>().unwrap()) {
+            let error = (f64::from(a) - f64::from(b)).abs();
+            assert!(a.to_bits() == b.to_bits() || error <= bound);
+        }
+    }
+}
