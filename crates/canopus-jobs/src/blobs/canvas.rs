@@ -1,90 +1,21 @@
 //! Draws a field as an image of its values. x runs to the right and y upwards.
+//!
+//! There are three ways to say where a point is. A *pixel* is a column and a row from the top, with
+//! centres at whole numbers. A *place* is a point of a mesh, or fractional indices of a grid.
+//! *Coordinates* are the data's own: on a mesh, they are the place.
 
 use std::ops::Range;
 
 use canopus_levels::{Extent, Point, TriangleMesh, twice_area};
-use smart_core::{Attributes, Region, Result, require};
+use smart_core::{Region, Result, require};
+
+use super::plane::{Plane, X, Y};
 
 const MAX_SIZE: usize = 8192;
-
-/// A plane of a grid.
-#[derive(Clone, Debug)]
-pub struct Plane {
-    /// The plane, in full-resolution indices.
-    pub region: Region,
-    /// The axes that are x and y. A field of one axis has no y.
-    pub(super) axes: (usize, Option<usize>),
-    attributes: Attributes,
-}
-
-impl Plane {
-    /// The last two axes of `whole`, or those that are left by `slice`: an axis, and an index on it. Axes
-    /// of length 1 do not count. By default each further axis is cut in its middle. The plane holds
-    /// samples of `level`, so an index goes down to the nearest that does.
-    pub fn new(
-        whole: &Region,
-        attributes: &Attributes,
-        slice: Option<(usize, usize)>,
-        level: usize,
-    ) -> Result<Self> {
-        let shape = whole.shape();
-        require!(
-            !whole.is_empty(),
-            "a field of shape {shape:?} has nothing to draw"
-        );
-        require!(
-            level <= canopus_levels::MAX_LEVELS,
-            "level must be at most {}, not {level}",
-            canopus_levels::MAX_LEVELS
-        );
-        if let Some((axis, index)) = slice {
-            require!(
-                shape.len() > 2 && shape.get(axis).is_some_and(|&length| index < length),
-                "slice {axis}:{index} does not fit the shape {shape:?}"
-            );
-        }
-        let mut free: Vec<usize> = (0..shape.len())
-            .filter(|&axis| slice.is_none_or(|cut| cut.0 != axis))
-            .collect();
-        free.sort_by_key(|&axis| shape[axis] > 1);
-        let mut kept = free.split_off(free.len().saturating_sub(2));
-        kept.sort_unstable();
-        let region = whole.map(|axis, range| {
-            let index = slice
-                .filter(|cut| cut.0 == axis)
-                .map_or(range.end / 2, |cut| cut.1)
-                >> level
-                << level;
-            if kept.contains(&axis) {
-                range
-            } else {
-                index..index + 1
-            }
-        });
-        Ok(Self {
-            region,
-            axes: (kept[kept.len() - 1], (kept.len() > 1).then(|| kept[0])),
-            attributes: attributes.clone(),
-        })
-    }
-
-    /// The number of samples along x and y.
-    pub(super) fn lengths(&self) -> [usize; 2] {
-        [Some(self.axes.0), self.axes.1]
-            .map(|axis| axis.map_or(1, |axis| self.region.shape()[axis]))
-    }
-
-    /// The coordinate at a fractional index along x or y.
-    fn position(&self, side: usize, index: f64) -> f64 {
-        let Some(axis) = [Some(self.axes.0), self.axes.1][side] else {
-            return 0.0;
-        };
-        let below = (index.max(0.0) as usize).min(self.lengths()[side].saturating_sub(2));
-        let [a, b] = [below, (below + 1).min(self.lengths()[side] - 1)]
-            .map(|index| self.attributes.position(axis, index));
-        a + (b - a) * (index - below as f64)
-    }
-}
+/// A field of one axis is drawn as a strip that is this many times as wide as it is high.
+const STRIP_ASPECT: f64 = 8.0;
+/// How far below zero a barycentric weight may be rounded, so that no pixel on an edge is lost.
+const EDGE_TOLERANCE: f64 = 1e-9;
 
 /// An image of values, with NaN where nothing is drawn.
 #[derive(Clone, Debug)]
@@ -95,9 +26,39 @@ pub struct Canvas {
     pub height: usize,
     /// Row by row from the top.
     pub values: Vec<f64>,
-    /// The top left and the bottom right corner: a mesh's coordinates, or a grid's fractional indices.
-    corners: [Point; 2],
+    frame: Frame,
+    /// What it shows of a grid. `None` for a mesh.
     plane: Option<Plane>,
+}
+
+/// The places of an image's outer corners.
+#[derive(Clone, Copy, Debug)]
+struct Frame {
+    top_left: Point,
+    bottom_right: Point,
+}
+
+/// The two neighbouring samples between which a column or a row of pixels is interpolated.
+#[derive(Clone, Copy)]
+pub(super) struct Tap {
+    /// The column or the row.
+    pixel: usize,
+    pub(super) lower: usize,
+    pub(super) upper: usize,
+    upper_weight: f64,
+}
+
+impl Tap {
+    fn interpolate(&self, lower_value: f64, upper_value: f64) -> f64 {
+        lower_value * (1.0 - self.upper_weight) + upper_value * self.upper_weight
+    }
+}
+
+/// A corner of a triangle that is being drawn.
+#[derive(Clone, Copy)]
+struct Corner {
+    pixel: Point,
+    value: f64,
 }
 
 impl Canvas {
@@ -110,101 +71,100 @@ impl Canvas {
         Ok(())
     }
 
-    fn new(
-        size: usize,
-        sides: [f64; 2],
-        corners: [Point; 2],
-        plane: Option<Plane>,
-    ) -> Result<Self> {
+    /// An empty canvas with the proportions of `sides`, and `size` pixels on the longer one.
+    fn new(size: usize, sides: [f64; 2], frame: Frame, plane: Option<Plane>) -> Result<Self> {
         Self::check_size(size)?;
-        let [width, height] = sides.map(|side| {
-            ((side / sides[0].max(sides[1]) * size as f64).round() as usize).clamp(1, size)
-        });
+        let longer = sides[X].max(sides[Y]);
+        let pixels = |side: f64| ((side / longer * size as f64).round() as usize).clamp(1, size);
+        let width = pixels(sides[X]);
+        let height = pixels(sides[Y]);
         Ok(Self {
             width,
             height,
             values: vec![f64::NAN; width * height],
-            corners,
+            frame,
             plane,
         })
     }
 
     /// An empty canvas over `extent`, with `size` pixels on its longer side.
-    pub fn for_mesh(Extent { low, high }: Extent, size: usize) -> Result<Self> {
+    pub fn for_mesh(extent: Extent, size: usize) -> Result<Self> {
+        let Extent { low, high } = extent;
         require!(
-            low[0] < high[0] && low[1] < high[1],
+            low[X] < high[X] && low[Y] < high[Y],
             "the mesh has no area to draw"
         );
-        Self::new(
-            size,
-            [high[0] - low[0], high[1] - low[1]],
-            [[low[0], high[1]], [high[0], low[1]]],
-            None,
-        )
+        let sides = [high[X] - low[X], high[Y] - low[Y]];
+        let frame = Frame {
+            top_left: [low[X], high[Y]],
+            bottom_right: [high[X], low[Y]],
+        };
+        Self::new(size, sides, frame, None)
     }
 
     /// An empty canvas over `plane`, with `size` pixels on its longer side.
     pub fn for_grid(plane: &Plane, size: usize) -> Result<Self> {
-        let lengths = plane.lengths().map(|length| length as f64);
-        let steps = [0, 1].map(|side| {
-            (plane.position(side, lengths[side] - 1.0) - plane.position(side, 0.0))
-                / (lengths[side] - 1.0)
-        });
-        // Listed coordinates may be in different units, and then say nothing of the picture's shape.
-        let is_to_scale = steps.iter().all(|step| step.is_normal())
-            && plane.attributes.coordinates.iter().all(Vec::is_empty);
-        let mut sides =
-            [0, 1].map(|side| lengths[side] * if is_to_scale { steps[side].abs() } else { 1.0 });
-        if plane.axes.1.is_none() {
-            sides[1] = sides[0] / 8.0;
+        let mut sides = [plane.length(X) as f64, plane.length(Y) as f64];
+        // Listed coordinates may be in different units, and then say nothing of the proportions.
+        let is_to_scale = plane.spacing(X).is_normal()
+            && plane.spacing(Y).is_normal()
+            && !plane.has_listed_coordinates();
+        if is_to_scale {
+            sides[X] *= plane.spacing(X).abs();
+            sides[Y] *= plane.spacing(Y).abs();
         }
-        let [left, bottom] = [0, 1].map(|side| {
-            if steps[side] < 0.0 {
-                lengths[side] - 0.5
-            } else {
-                -0.5
-            }
-        });
-        let corners = [
-            [left, lengths[1] - 1.0 - bottom],
-            [lengths[0] - 1.0 - left, bottom],
-        ];
-        Self::new(size, sides, corners, Some(plane.clone()))
+        if plane.y_axis.is_none() {
+            sides[Y] = sides[X] / STRIP_ASPECT;
+        }
+        let [left, right] = outer_edges(plane, X);
+        let [bottom, top] = outer_edges(plane, Y);
+        let frame = Frame {
+            top_left: [left, top],
+            bottom_right: [right, bottom],
+        };
+        Self::new(size, sides, frame, Some(plane.clone()))
     }
 
-    fn sizes(&self) -> [f64; 2] {
-        [self.width as f64, self.height as f64]
+    /// The number of pixels along `side`.
+    fn length(&self, side: usize) -> usize {
+        if side == X { self.width } else { self.height }
     }
 
-    /// Where `pixel`, whose centre is at whole numbers, lies on the mesh or among the grid's indices.
+    /// The place of column or row `pixel`, along `side`.
+    fn place_along(&self, side: usize, pixel: f64) -> f64 {
+        let start = self.frame.top_left[side];
+        let end = self.frame.bottom_right[side];
+        let fraction = (pixel + 0.5) / self.length(side) as f64;
+        start + fraction * (end - start)
+    }
+
+    /// Where `pixel` lies on the mesh, or among the grid's indices.
     pub(super) fn place(&self, pixel: Point) -> Point {
-        let [first, last] = self.corners;
-        [0, 1].map(|side| {
-            first[side] + (pixel[side] + 0.5) / self.sizes()[side] * (last[side] - first[side])
-        })
+        [self.place_along(X, pixel[X]), self.place_along(Y, pixel[Y])]
     }
 
     /// The column and the row of a point of the mesh.
     pub fn pixel(&self, point: Point) -> Point {
-        let [first, last] = self.corners;
-        [0, 1].map(|side| {
-            (point[side] - first[side]) / (last[side] - first[side]) * self.sizes()[side] - 0.5
+        [X, Y].map(|side| {
+            let start = self.frame.top_left[side];
+            let end = self.frame.bottom_right[side];
+            let fraction = (point[side] - start) / (end - start);
+            fraction * self.length(side) as f64 - 0.5
         })
     }
 
     /// The data's coordinates at `pixel`.
     pub fn coordinates(&self, pixel: Point) -> Point {
         let place = self.place(pixel);
-        self.plane.as_ref().map_or(place, |plane| {
-            [0, 1].map(|side| plane.position(side, place[side]))
-        })
+        match &self.plane {
+            Some(plane) => [plane.position(X, place[X]), plane.position(Y, place[Y])],
+            None => place,
+        }
     }
 
     /// Whether it shows a field of one axis.
     pub fn is_line(&self) -> bool {
-        self.plane
-            .as_ref()
-            .is_some_and(|plane| plane.axes.1.is_none())
+        self.plane().is_some_and(|plane| plane.y_axis.is_none())
     }
 
     pub(super) fn plane(&self) -> Option<&Plane> {
@@ -214,36 +174,47 @@ impl Canvas {
     /// Draws `triangles` over `points`, with the `values` at those interpolated linearly.
     pub fn draw_triangles(&mut self, points: &[Point], triangles: &[[u32; 3]], values: &[f64]) {
         for triangle in triangles {
-            // Sorted corners round alike whichever way a rank or a store lists them.
-            let mut corners = triangle
-                .map(|vertex| (self.pixel(points[vertex as usize]), values[vertex as usize]));
-            corners.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
-            let [a, b, c] = corners.map(|corner| corner.0);
-            let (area, Extent { low, high }) = (twice_area(a, b, c), Extent::around([a, b, c]));
-            let span = |side: usize| {
-                low[side].ceil() as usize
-                    ..(high[side].floor() + 1.0).min(self.sizes()[side]) as usize
-            };
-            let (columns, rows) = (span(0), span(1));
-            for (column, row) in
-                rows.flat_map(|row| columns.clone().map(move |column| (column, row)))
-            {
-                let at = [column as f64, row as f64];
+            let corners = triangle.map(|vertex| Corner {
+                pixel: self.pixel(points[vertex as usize]),
+                value: values[vertex as usize],
+            });
+            self.draw_triangle(corners);
+        }
+    }
+
+    /// Tries each pixel of the triangle's bounding box. A corner's weight at a pixel is the share
+    /// of the area that the pixel spans with the other two corners, and is negative outside.
+    fn draw_triangle(&mut self, mut corners: [Corner; 3]) {
+        // Sorted corners round alike whichever way a rank or a store lists them.
+        corners.sort_by(|a, b| {
+            let by_column = a.pixel[X].total_cmp(&b.pixel[X]);
+            by_column.then(a.pixel[Y].total_cmp(&b.pixel[Y]))
+        });
+        let [a, b, c] = corners;
+        let area = twice_area(a.pixel, b.pixel, c.pixel);
+        let bounds = Extent::around([a.pixel, b.pixel, c.pixel]);
+        let columns = self.pixels_within(&bounds, X);
+        for row in self.pixels_within(&bounds, Y) {
+            for column in columns.clone() {
+                let pixel = [column as f64, row as f64];
                 let weights = [
-                    twice_area(at, b, c),
-                    twice_area(a, at, c),
-                    twice_area(a, b, at),
-                ]
-                .map(|part| part / area);
-                if weights.iter().all(|&weight| weight >= -1e-9) {
-                    self.values[row * self.width + column] = weights
-                        .iter()
-                        .zip(&corners)
-                        .map(|(weight, corner)| weight * corner.1)
-                        .sum();
+                    twice_area(pixel, b.pixel, c.pixel) / area,
+                    twice_area(a.pixel, pixel, c.pixel) / area,
+                    twice_area(a.pixel, b.pixel, pixel) / area,
+                ];
+                if weights.iter().all(|&weight| weight >= -EDGE_TOLERANCE) {
+                    self.values[row * self.width + column] =
+                        weights[0] * a.value + weights[1] * b.value + weights[2] * c.value;
                 }
             }
         }
+    }
+
+    /// The columns or the rows of the canvas whose centres lie in `bounds`, a box in pixels.
+    fn pixels_within(&self, bounds: &Extent, side: usize) -> Range<usize> {
+        let first = bounds.low[side].ceil();
+        let end = (bounds.high[side].floor() + 1.0).min(self.length(side) as f64);
+        first as usize..end as usize
     }
 
     /// As [`Self::draw_triangles`], for a whole mesh.
@@ -251,76 +222,94 @@ impl Canvas {
         self.draw_triangles(&mesh.points, &mesh.triangles, values);
     }
 
-    /// For each pixel along x or y: the two samples of `level` that it is drawn from, as indices of that
-    /// level, and the second's weight. With more samples than pixels, it is the nearest alone.
-    pub(super) fn taps(&self, side: usize, level: usize) -> Vec<(usize, usize, f64)> {
-        let samples = self
-            .plane
-            .as_ref()
-            .map_or(1, |plane| plane.lengths()[side].div_ceil(1 << level));
-        let tap = |pixel: usize| {
-            let index = (self.place([pixel as f64; 2])[side] / (1 << level) as f64)
-                .clamp(0.0, (samples - 1) as f64);
-            let index = if samples as f64 >= self.sizes()[side] {
-                index.round()
-            } else {
-                index
-            };
-            (index as usize, index.ceil() as usize, index.fract())
+    /// The tap of each pixel along `side`, in indices of `level`.
+    ///
+    /// A pixel at index 2.25 takes three quarters of sample 2 and a quarter of sample 3. With at
+    /// least as many samples as pixels, it takes the nearest sample alone.
+    pub(super) fn taps(&self, side: usize, level: usize) -> Vec<Tap> {
+        let stride: usize = 1 << level;
+        let samples = match &self.plane {
+            Some(plane) => plane.length(side).div_ceil(stride),
+            None => 1,
         };
-        (0..self.sizes()[side] as usize).map(tap).collect()
+        let pixels = self.length(side);
+        let mut taps = Vec::with_capacity(pixels);
+        for pixel in 0..pixels {
+            let place = self.place_along(side, pixel as f64);
+            let mut index = (place / stride as f64).clamp(0.0, (samples - 1) as f64);
+            if samples >= pixels {
+                index = index.round();
+            }
+            taps.push(Tap {
+                pixel,
+                lower: index as usize,
+                upper: index.ceil() as usize,
+                upper_weight: index.fract(),
+            });
+        }
+        taps
     }
 
-    /// Draws the pixels whose samples of `level` lie within the ranges `held` of x and y. `value` gives
-    /// a sample by those two indices.
+    /// Draws the pixels whose samples of `level` lie within the ranges `held` of x and y, by
+    /// bilinear interpolation. `sample` gives a value by those two indices.
     pub(super) fn draw_samples(
         &mut self,
         level: usize,
         held: &[Range<usize>; 2],
-        value: impl Fn(usize, usize) -> f64,
+        sample: impl Fn(usize, usize) -> f64,
     ) {
-        let [columns, rows] = [0, 1].map(|side| {
-            let is_held = |(_, tap): &(usize, (usize, usize, f64))| {
-                held[side].contains(&tap.0) && held[side].contains(&tap.1)
-            };
-            self.taps(side, level)
-                .into_iter()
-                .enumerate()
-                .filter(is_held)
-                .collect::<Vec<_>>()
-        });
-        let between = |a: f64, b: f64, weight: f64| a * (1.0 - weight) + b * weight;
-        for &(row, (below, above, up)) in &rows {
-            for &(column, (left, right, across)) in &columns {
-                let [lower, upper] =
-                    [below, above].map(|y| between(value(left, y), value(right, y), across));
-                self.values[row * self.width + column] = between(lower, upper, up);
+        let held_taps = |side: usize| {
+            let mut taps = self.taps(side, level);
+            taps.retain(|tap| held[side].contains(&tap.lower) && held[side].contains(&tap.upper));
+            taps
+        };
+        let columns = held_taps(X);
+        let rows = held_taps(Y);
+        for row in &rows {
+            for column in &columns {
+                let along_x =
+                    |y| column.interpolate(sample(column.lower, y), sample(column.upper, y));
+                self.values[row.pixel * self.width + column.pixel] =
+                    row.interpolate(along_x(row.lower), along_x(row.upper));
             }
         }
     }
 
     /// Draws the `values` of `region`, which is part of the canvas's plane in indices of `level`.
     pub fn draw_grid(&mut self, level: usize, region: &Region, values: &[f64]) {
-        let Some(Plane { axes: (x, y), .. }) = self.plane else {
+        let Some(plane) = &self.plane else {
             return;
         };
-        let held = [region.range(x), y.map_or(0..1, |y| region.range(y))];
-        self.draw_samples(level, &held, |column, row| {
-            values[(row - held[1].start) * held[0].len() + column - held[0].start]
+        let x_range = region.range(plane.x_axis);
+        let y_range = plane.y_axis.map_or(0..1, |axis| region.range(axis));
+        let held = [x_range.clone(), y_range.clone()];
+        self.draw_samples(level, &held, |x, y| {
+            values[(y - y_range.start) * x_range.len() + x - x_range.start]
         });
     }
 
     /// The image in 8 bits: `range` maps to 0..255, and what is not drawn or missing is 0.
-    pub fn grey(&self, (low, high): (f64, f64)) -> Vec<u8> {
-        self.values
-            .iter()
-            .map(|&value| {
-                if value.is_finite() {
-                    ((value - low) / (high - low) * 255.0).round() as u8
-                } else {
-                    0
-                }
-            })
-            .collect()
+    pub fn grey(&self, range: (f64, f64)) -> Vec<u8> {
+        let (low, high) = range;
+        let to_grey = |&value: &f64| {
+            if value.is_finite() {
+                ((value - low) / (high - low) * 255.0).round() as u8
+            } else {
+                0
+            }
+        };
+        self.values.iter().map(to_grey).collect()
+    }
+}
+
+/// The fractional indices at which the image of `plane` ends along `side`, the end with the lower
+/// coordinate first. Four samples span -0.5 to 3.5, or 3.5 to -0.5 if their coordinates fall.
+fn outer_edges(plane: &Plane, side: usize) -> [f64; 2] {
+    let before_first = -0.5;
+    let after_last = plane.length(side) as f64 - 0.5;
+    if plane.spacing(side) < 0.0 {
+        [after_last, before_first]
+    } else {
+        [before_first, after_last]
     }
 }

@@ -2,55 +2,72 @@
 
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Region, Result, Run};
 
-use super::Canvas;
+use super::canvas::Canvas;
+use super::plane::{Plane, X, Y};
 
-/// The key is a sample's place among the rows and columns that are needed: at most one for each pixel.
+/// Keeps each sample that some pixel is drawn from. There is at most one for each pixel.
+///
+/// The needed columns and rows form a table, and a sample's key is its row-major place in that.
+/// With columns 0, 4, 8 and rows 2, 6, the sample at x = 4 and y = 6 has key 1 * 3 + 1.
 pub(super) struct Sampling {
     whole: Region,
-    plane: Region,
-    axes: [Option<usize>; 2],
+    plane: Plane,
     level: usize,
-    /// The indices of that level along x and y, in order.
-    needed: [Vec<usize>; 2],
+    /// The needed indices of that level along x, in order.
+    columns: Vec<usize>,
+    /// The same along y.
+    rows: Vec<usize>,
 }
 
 impl Sampling {
+    /// The job for drawing `level` of the grid `whole`. `None` if `canvas` is a mesh's.
     pub(super) fn new(canvas: &Canvas, whole: Region, level: usize) -> Option<Self> {
-        let needed = [0, 1].map(|side| {
-            let mut indices: Vec<usize> = canvas
-                .taps(side, level)
-                .into_iter()
-                .flat_map(|(a, b, _)| [a, b])
-                .collect();
-            indices.sort_unstable();
-            indices.dedup();
-            indices
-        });
-        canvas.plane().map(|plane| Self {
+        Some(Self {
             whole,
-            plane: plane.region,
-            axes: [Some(plane.axes.0), plane.axes.1],
+            plane: canvas.plane()?.clone(),
             level,
-            needed,
+            columns: needed_indices(canvas, X, level),
+            rows: needed_indices(canvas, Y, level),
         })
     }
 
-    fn key_of(&self, x: usize, y: usize) -> Option<Key> {
-        Some(
-            (self.needed[1].binary_search(&y).ok()? * self.needed[0].len()
-                + self.needed[0].binary_search(&x).ok()?) as Key,
-        )
+    /// The key of the sample at these indices of the level, if it is needed.
+    fn key_at(&self, x: usize, y: usize) -> Option<Key> {
+        let row = self.rows.binary_search(&y).ok()?;
+        let column = self.columns.binary_search(&x).ok()?;
+        Some((row * self.columns.len() + column) as Key)
     }
 
-    pub(super) fn draw(&self, map: &CombinationMap<f64>, canvas: &mut Canvas) {
-        let value = |x, y| {
-            self.key_of(x, y)
-                .and_then(|key| map.get(key))
-                .copied()
-                .unwrap_or(f64::NAN)
+    /// The full-resolution index along `side` of the value at a row-major `offset` in the field.
+    fn index_along(&self, side: usize, offset: usize) -> usize {
+        let Some(axis) = self.plane.axis(side) else {
+            return 0;
         };
-        canvas.draw_samples(self.level, &[0..usize::MAX, 0..usize::MAX], value);
+        let shape = self.whole.shape();
+        let stride: usize = shape[axis + 1..].iter().product();
+        offset / stride % shape[axis]
     }
+
+    /// Draws the samples that the job has collected in `map`.
+    pub(super) fn draw(&self, map: &CombinationMap<f64>, canvas: &mut Canvas) {
+        let everywhere = [0..usize::MAX, 0..usize::MAX];
+        canvas.draw_samples(self.level, &everywhere, |x, y| {
+            let sample = self.key_at(x, y).and_then(|key| map.get(key));
+            sample.copied().unwrap_or(f64::NAN)
+        });
+    }
+}
+
+/// The indices of `level` along `side` that pixels are drawn from, in order and each once.
+fn needed_indices(canvas: &Canvas, side: usize, level: usize) -> Vec<usize> {
+    let mut indices = Vec::new();
+    for tap in canvas.taps(side, level) {
+        indices.push(tap.lower);
+        indices.push(tap.upper);
+    }
+    indices.sort_unstable();
+    indices.dedup();
+    indices
 }
 
 impl Job for Sampling {
@@ -66,19 +83,20 @@ impl Job for Sampling {
     }
 
     fn key_range(&self) -> Option<usize> {
-        Some(self.needed[0].len() * self.needed[1].len())
+        Some(self.columns.len() * self.rows.len())
     }
 
     fn key(&self, record: Record) -> Option<Key> {
-        self.whole.locate(record.index() as usize, &self.plane)?;
-        let shape = self.whole.shape();
-        let index = |axis: usize| {
-            record.index() as usize / shape[axis + 1..].iter().product::<usize>() % shape[axis]
-        };
-        let [x, y] = self.axes.map(|axis| axis.map_or(0, index));
-        (x | y)
-            .is_multiple_of(1 << self.level)
-            .then(|| self.key_of(x >> self.level, y >> self.level))?
+        let offset = record.index() as usize;
+        // A value off the plane has no key.
+        self.whole.locate(offset, &self.plane.region)?;
+        let x = self.index_along(X, offset);
+        let y = self.index_along(Y, offset);
+        let stride = 1 << self.level;
+        if !x.is_multiple_of(stride) || !y.is_multiple_of(stride) {
+            return None;
+        }
+        self.key_at(x >> self.level, y >> self.level)
     }
 
     fn accumulate(&self, _: Key, record: Record, value: &mut f64) {
@@ -90,11 +108,11 @@ impl Job for Sampling {
         *value = value.max(other);
     }
 
+    /// Skips the runs that miss the plane, which in a volume are nearly all.
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        if run.region().intersection(&self.plane).is_some() {
-            reducer.reduce_records(self, run)
-        } else {
-            Ok(())
+        if run.region().intersection(&self.plane.region).is_none() {
+            return Ok(());
         }
+        reducer.reduce_records(self, run)
     }
 }
