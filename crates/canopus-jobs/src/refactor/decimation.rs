@@ -13,11 +13,25 @@ use smart_core::{
 pub struct Decimation {
     pub(super) coding: Coding,
     whole: Region,
-    pub(super) chains: Option<Chains>,
+    topology: Topology,
 }
 
-/// On a mesh: where each tile starts in the field, in order, and its passes.
-type Chains = Arc<[(usize, Arc<MeshChain>)]>;
+/// What the values lie on.
+#[derive(Clone, Debug)]
+enum Topology {
+    Grid,
+    /// This rank's tiles of a mesh, in the order of their starts.
+    Mesh(Arc<[MeshTile]>),
+}
+
+/// A tile of a mesh, whose values are consecutive in the field.
+#[derive(Debug)]
+pub(super) struct MeshTile {
+    /// The index of its first value.
+    pub(super) start: usize,
+    /// Which of its vertices each level has, and how they are predicted.
+    pub(super) chain: Arc<MeshChain>,
+}
 
 /// A tile in flight. It is complete on the rank that holds it, and so never travels.
 #[derive(Default, Serialize, Deserialize)]
@@ -38,7 +52,8 @@ impl TileLevels {
         self.region
     }
 
-    /// Every 2^`level`-th sample of the global array that lies in the tile, in that level's indices.
+    /// Every 2^`level`-th sample of the global array that lies in the tile, in that level's
+    /// indices.
     pub fn level(&self, level: usize) -> Result<Array> {
         self.decimated.level(level)
     }
@@ -52,8 +67,44 @@ impl Decimation {
         Ok(Self {
             coding,
             whole: Region::whole(&[0])?,
-            chains: None,
+            topology: Topology::Grid,
         })
+    }
+
+    /// As [`Self::new`], for a field that is read in the order of a mesh's `tiles`.
+    pub(super) fn on_mesh(levels: usize, tiles: Vec<MeshTile>) -> Result<Self> {
+        Ok(Self {
+            topology: Topology::Mesh(tiles.into()),
+            ..Self::new(levels)?
+        })
+    }
+
+    /// The key of the tile that covers `region`.
+    fn key_of(&self, region: &Region) -> Key {
+        self.whole.offset_of(region) as Key
+    }
+
+    /// What the values of the tile that covers `region` lie on.
+    fn geometry_of(&self, region: Region) -> Geometry {
+        match &self.topology {
+            Topology::Grid => Geometry::Grid(region),
+            Topology::Mesh(tiles) => {
+                let index = tiles.partition_point(|tile| tile.start < region.start()[0]);
+                Geometry::Mesh(tiles[index].chain.clone())
+            }
+        }
+    }
+
+    /// The kernel of `job`, which is this one or one that wraps it: takes the run's tile whole, in
+    /// the field's own type and without a copy.
+    pub(super) fn take_tile<J: Job<Object = Tile>>(
+        &self,
+        job: &J,
+        run: &Run,
+        reducer: &mut Reducer<J>,
+    ) -> Result<()> {
+        let key = self.key_of(&run.region());
+        reducer.update(job, key, |tile| tile.values = run.tile().cloned())
     }
 }
 
@@ -67,24 +118,21 @@ impl Job for Decimation {
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
         let field = records.field();
-        (self.whole, self.coding.dtype, self.coding.fills) = (
-            field.whole(),
-            field.dtype(),
-            field.attributes().fills.clone(),
-        );
+        self.whole = field.whole();
+        self.coding.dtype = field.dtype();
+        self.coding.fills = field.attributes().fills.clone();
         crate::require_width(records, 1)
     }
 
     fn traversal(&self) -> Traversal {
-        // The tiles of a mesh are given one by one, and must not be cut again.
-        Traversal::Tiles(if self.chains.is_some() {
-            vec![self.whole.len().max(1)]
-        } else {
-            tile_shape(self.whole.shape())
-        })
+        let shape = match self.topology {
+            Topology::Grid => tile_shape(self.whole.shape()),
+            // A mesh's tiles are named one by one with `Records::only`, and must not be cut again.
+            Topology::Mesh(_) => vec![self.whole.len().max(1)],
+        };
+        Traversal::Tiles(shape)
     }
 
-    /// Tiles come whole and in the field's own type, since `f64` records would lose bits.
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         self.take_tile(self, run, reducer)
     }
@@ -101,36 +149,12 @@ impl Job for Decimation {
         tile.values.is_some()
     }
 
-    fn convert(&self, key: Key, tile: Tile) -> Result<TileLevels> {
-        let tile = tile
+    fn convert(&self, _: Key, tile: Tile) -> Result<TileLevels> {
+        let values = tile
             .values
             .ok_or_else(|| Error::job("a tile has no values"))?;
-        let geometry = self
-            .chains
-            .as_ref()
-            .map_or(Geometry::Grid(tile.region()), |chains| {
-                Geometry::Mesh(
-                    chains[chains.partition_point(|(start, _)| *start < key as usize)]
-                        .1
-                        .clone(),
-                )
-            });
-        Ok(TileLevels {
-            region: tile.region(),
-            decimated: Decimated::new(&tile, &geometry, &self.coding)?,
-        })
-    }
-}
-
-impl Decimation {
-    pub(super) fn take_tile<J: Job<Object = Tile>>(
-        &self,
-        job: &J,
-        run: &Run,
-        reducer: &mut Reducer<J>,
-    ) -> Result<()> {
-        reducer.update(job, self.whole.offset_of(&run.region()) as Key, |tile| {
-            tile.values = run.tile().cloned()
-        })
+        let region = values.region();
+        let decimated = Decimated::new(&values, &self.geometry_of(region), &self.coding)?;
+        Ok(TileLevels { region, decimated })
     }
 }

@@ -1,6 +1,6 @@
 //! Delta: each level of a decimated tile, coded against the level above it.
 
-use canopus_levels::{Codec, CodedTile};
+use canopus_levels::{Codec, CodedTile, Coding};
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal};
 
 use super::decimation::{Decimation, Tile};
@@ -8,14 +8,22 @@ use super::decimation::{Decimation, Tile};
 /// Emits each tile of a [`Decimation`] as coded segments, as soon as the tile is complete.
 #[derive(Clone, Debug)]
 pub struct Delta {
-    pub(super) decimation: Decimation,
+    decimation: Decimation,
 }
 
 impl Delta {
-    /// Codes a precision layer for each of the absolute `bounds`, coarse to fine. 0 keeps the exact bits.
+    /// Codes a precision layer for each of the absolute `bounds`, coarse to fine. 0 keeps the
+    /// exact bits.
     pub fn new(mut decimation: Decimation, codec: Codec, bounds: &[f64]) -> Result<Self> {
-        (decimation.coding.codec, decimation.coding.layers) = (codec, bounds.to_vec());
-        decimation.coding.check().map(|()| Self { decimation })
+        decimation.coding.codec = codec;
+        decimation.coding.layers = bounds.to_vec();
+        decimation.coding.check()?;
+        Ok(Self { decimation })
+    }
+
+    /// How the tiles are coded. It has the field's type and fills once the job is set up.
+    pub(super) fn coding(&self) -> &Coding {
+        &self.decimation.coding
     }
 }
 
