@@ -3,50 +3,21 @@
 use std::sync::Mutex;
 
 use canopus_testing::{Cut, assert_close};
-use smart_core::comm::Communicator;
+use smart_core::comm::{Communicator, OneProcess, Threads};
 use smart_core::simd::InstructionSet;
 use smart_core::{Job, Key, Records, Scheduler, Settings, Task};
 
-pub struct Input {
-    pub shape: Vec<usize>,
-    /// The values of each field.
-    pub fields: Vec<Vec<f64>>,
-    /// How many consecutive values of the one field make a record.
-    pub consecutive: usize,
-}
+use crate::input::Input;
 
-impl Input {
-    pub fn new(shape: &[usize], values: Vec<f64>) -> Self {
-        Self {
-            shape: shape.to_vec(),
-            fields: vec![values],
-            consecutive: 1,
-        }
-    }
-
-    /// The records without a missing value.
-    pub fn records(&self) -> Vec<Vec<f64>> {
-        let across = |at: usize| {
-            self.fields
-                .iter()
-                .flat_map(|field| field[at..at + self.consecutive].to_vec())
-                .collect()
-        };
-        let all = (0..self.fields[0].len())
-            .step_by(self.consecutive)
-            .map(across);
-        all.filter(|record: &Vec<f64>| record.iter().all(|value| value.is_finite()))
-            .collect()
-    }
-}
-
-/// What a job came to, as numbers: from its task, or else from all that it emitted, in key order.
+/// Reads a job's result from its finished task, as numbers.
 pub type Reading<J> = fn(&Task<J>) -> Vec<f64>;
 
-pub fn emitted<J: Job>(_: &Task<J>) -> Vec<f64> {
+/// The reading of a job that keeps nothing, and emits all of its result.
+pub fn only_emitted<J: Job>(_: &Task<J>) -> Vec<f64> {
     Vec::new()
 }
 
+/// A job's output that can be compared as a number.
 pub trait Emittable: Send + 'static {
     fn number(self) -> f64;
 }
@@ -63,7 +34,8 @@ impl Emittable for () {
     }
 }
 
-#[derive(Clone, Copy)]
+/// The settings that must not change a job's result.
+#[derive(Clone, Copy, Debug)]
 pub struct Way {
     pub threads: usize,
     pub kernels: bool,
@@ -75,8 +47,55 @@ pub const USUAL: Way = Way {
     kernels: true,
     early_emission: true,
 };
+pub const THREADED: Way = Way {
+    threads: 3,
+    ..USUAL
+};
+pub const RECORD_BY_RECORD: Way = Way {
+    kernels: false,
+    ..USUAL
+};
 
-/// The job's numbers, and its most live objects.
+impl Way {
+    pub fn scheduler(self, comm: &dyn Communicator) -> Scheduler {
+        Scheduler::new(comm, &Settings::with_threads(self.threads)).unwrap()
+    }
+
+    /// Runs `job` over `records`. Returns what `read` makes of the finished task, and what this
+    /// rank emitted, in key order.
+    pub fn run<J: Job, T>(
+        self,
+        scheduler: &Scheduler,
+        job: J,
+        records: &Records,
+        read: impl FnOnce(&Task<J>) -> T,
+    ) -> (T, Vec<(Key, J::Output)>) {
+        let outputs = Mutex::new(Vec::new());
+        let mut task = Task::new(job)
+            .kernels(self.kernels)
+            .early_emission(self.early_emission)
+            .emit_to(|emitted| {
+                outputs.lock().unwrap().extend(emitted.drain());
+                Ok(())
+            });
+        scheduler.run(&mut task, records).unwrap();
+        let reading = read(&task);
+        drop(task);
+        let mut outputs = outputs.into_inner().unwrap();
+        outputs.sort_by_key(|(key, _)| *key);
+        (reading, outputs)
+    }
+}
+
+/// What came of running a job.
+pub struct Outcome {
+    /// The task's reading, and then what all ranks emitted, in key order.
+    pub numbers: Vec<f64>,
+    /// The most objects that were alive at once.
+    pub peak_objects: usize,
+}
+
+/// Runs `job` on `input`, which `cut` spreads over the ranks.
 pub fn run<J: Job<Output: Emittable>>(
     comm: &dyn Communicator,
     job: J,
@@ -84,55 +103,52 @@ pub fn run<J: Job<Output: Emittable>>(
     cut: &Cut,
     way: Way,
     read: Reading<J>,
-) -> (Vec<f64>, usize) {
-    let mut scheduler = Scheduler::new(comm, &Settings::with_threads(way.threads)).unwrap();
-    let lent: Vec<_> = input
-        .fields
-        .iter()
-        .map(|values| cut.lend(values, 1e9, comm.rank()))
-        .collect();
-    let fields: Vec<_> = lent
-        .iter()
-        .enumerate()
-        .map(|(number, lent)| lent.field(&number.to_string()))
-        .collect();
+) -> Outcome {
+    let mut scheduler = way.scheduler(comm);
+    let mut memories = Vec::new();
+    for values in &input.fields {
+        memories.push(cut.lend(values, 1e9, comm.rank()));
+    }
+    let mut fields = Vec::new();
+    for (number, memory) in memories.iter().enumerate() {
+        fields.push(memory.field(&number.to_string()));
+    }
     let fields = scheduler.share_all(&fields).unwrap();
     let records = match input.consecutive {
         1 => Records::across(&fields.iter().collect::<Vec<_>>()),
         count => Records::consecutive(&fields[0], count),
     };
-    let outputs = Mutex::new(Vec::<(Key, f64)>::new());
-    let mut task = Task::new(job)
-        .kernels(way.kernels)
-        .early_emission(way.early_emission)
-        .emit_to(|emitted| {
-            outputs.lock().unwrap().extend(
-                emitted
-                    .drain()
-                    .map(|(key, output): (Key, J::Output)| (key, output.number())),
-            );
-            Ok(())
-        });
-    scheduler.run(&mut task, &records.unwrap()).unwrap();
-    let mut outputs = comm
-        .all_gather(Ok(outputs.lock().unwrap().clone()))
-        .unwrap()
-        .concat();
-    outputs.sort_by_key(|output| output.0);
-    assert!(
-        outputs
-            .iter()
-            .map(|output| output.0)
-            .eq(0..outputs.len() as Key),
-        "each key is emitted once"
-    );
-    (
-        read(&task)
-            .into_iter()
-            .chain(outputs.into_iter().map(|output| output.1))
-            .collect(),
-        task.peak_objects(),
-    )
+
+    let (mut outcome, outputs) = way.run(&scheduler, job, &records.unwrap(), |task| Outcome {
+        numbers: read(task),
+        peak_objects: task.peak_objects(),
+    });
+    let own: Vec<(Key, f64)> = outputs
+        .into_iter()
+        .map(|(key, output)| (key, output.number()))
+        .collect();
+    let mut all = comm.all_gather(Ok(own)).unwrap().concat();
+    all.sort_by_key(|(key, _)| *key);
+    for (place, (key, number)) in all.into_iter().enumerate() {
+        assert_eq!(key, place as Key, "each key is emitted once");
+        outcome.numbers.push(number);
+    }
+    outcome
+}
+
+/// The numbers of `job` on one rank, with the input in one piece.
+pub fn run_alone<J: Job<Output: Emittable>>(job: J, input: &Input, read: Reading<J>) -> Vec<f64> {
+    let cut = Cut::all_on(&input.shape, 0);
+    run(&OneProcess, job, input, &cut, USUAL, read).numbers
+}
+
+/// Two random cuts of `shape`, and one that leaves all ranks but the last without data.
+pub fn cuts(comm: &dyn Communicator, shape: &[usize], seed: u64) -> [Cut; 3] {
+    [
+        Cut::random(shape, comm.size(), seed),
+        Cut::random(shape, comm.size(), seed + 1),
+        Cut::all_on(shape, comm.size() - 1),
+    ]
 }
 
 /// The whole equals any split, and equals `expected`. Threads and instruction sets change no bit.
@@ -146,42 +162,37 @@ pub fn check<J: Job<Output: Emittable> + Clone>(
     tolerance: f64,
 ) {
     let seed = (input.fields[0].len() + expected.len() + comm.size()) as u64;
-    let random = [seed, seed + 1].map(|seed| Cut::random(&input.shape, comm.size(), seed));
-    for cut in random
-        .into_iter()
-        .chain([Cut::all_on(&input.shape, comm.size() - 1)])
-    {
-        let numbers = |way| run(comm, job.clone(), input, &cut, way, read).0;
-        let bits = |numbers: Vec<f64>| {
-            numbers
-                .iter()
-                .map(|n| if n.is_nan() { 0 } else { n.to_bits() })
-                .collect::<Vec<_>>()
-        };
+    for cut in cuts(comm, &input.shape, seed) {
+        let numbers = |way| run(comm, job.clone(), input, &cut, way, read).numbers;
         let usual = numbers(USUAL);
         assert_close(&usual, expected, tolerance);
         assert!(
-            bits(numbers(Way {
-                threads: 3,
-                ..USUAL
-            })) == bits(usual.clone()),
+            have_same_bits(&numbers(THREADED), &usual),
             "threads change the result"
         );
         for set in InstructionSet::available() {
+            let forced = set.force(|| numbers(USUAL));
             assert!(
-                bits(set.force(|| numbers(USUAL))) == bits(usual.clone()),
+                have_same_bits(&forced, &usual),
                 "{set:?} changes the result"
             );
         }
-        if input.fields[0].len() < 20_000 {
-            assert_close(
-                &numbers(Way {
-                    kernels: false,
-                    ..USUAL
-                }),
-                expected,
-                tolerance,
-            );
+        if !input.is_large() {
+            assert_close(&numbers(RECORD_BY_RECORD), expected, tolerance);
         }
+    }
+}
+
+/// All NaNs count as the same.
+fn have_same_bits(a: &[f64], b: &[f64]) -> bool {
+    let is_same = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
+    a.len() == b.len() && a.iter().zip(b).all(is_same)
+}
+
+/// Runs `suite` on one process, and on 2, 3 and 5 ranks that are threads.
+pub fn on_thread_ranks(suite: fn(&dyn Communicator)) {
+    suite(&OneProcess);
+    for ranks in [2, 3, 5] {
+        Threads::run(ranks, suite);
     }
 }
