@@ -44,6 +44,7 @@ mod schedule;
 pub mod scratch;
 #[doc(hidden)]
 pub mod simd;
+mod tile_records;
 mod traversal;
 
 pub use element::{DType, Element, Number};
@@ -56,6 +57,8 @@ pub use map::{CombinationMap, Key};
 pub use records::Records;
 pub use reducer::Reducer;
 pub use region::{MAX_AXES, Region};
+#[doc(hidden)]
+pub use run::TileValue;
 pub use run::{Record, Run};
 pub use schedule::{AnyTask, Fed, Scheduler, Settings, SpaceSharing, Task, WhenFull};
 pub use traversal::Traversal;

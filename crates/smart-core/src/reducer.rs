@@ -5,7 +5,8 @@ use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::map::{CombinationMap, Key, Objects};
 use crate::region::Region;
-use crate::run::{Place, Record, Run};
+use crate::run::{Place, Record, Run, Tile};
+use crate::tile_records::TileRecords;
 
 /// Given a first key and a count, takes their slots in the task's array of outputs. `None` if the
 /// task has no such array, or those slots are not free.
@@ -107,9 +108,7 @@ impl<'a, J: Job> Reducer<'a, J> {
                 axis,
                 reach,
             } => self.reduce_window(job, run, &region, axis, reach),
-            Place::Tile(_) => Err(Error::job(
-                "a job that walks tiles must define `reduce_run`",
-            )),
+            Place::Tile(tile) => self.reduce_tile(job, run, tile),
             Place::Within { .. } | Place::Counted { .. } | Place::Listed(_) => {
                 self.reduce_in_order(job, run)
             }
@@ -136,6 +135,20 @@ impl<'a, J: Job> Reducer<'a, J> {
         } else {
             reduce_dense::<J, false>(job, run, objects, self.early_emission, &mut self.emitted)
         }
+    }
+
+    /// Reduces the values of a tile, each as a record.
+    fn reduce_tile(&mut self, job: &J, run: &Run, tile: Tile) -> Result<()> {
+        if run.width != 1 {
+            return Err(Error::job(format!(
+                "a tile holds one field, so it has no records of {} values",
+                run.width
+            )));
+        }
+        for record in TileRecords::new(tile, run.whole).iter() {
+            self.reduce_record(job, record)?;
+        }
+        Ok(())
     }
 
     /// Adds `record` to the object of each of its keys that `is_wanted`.

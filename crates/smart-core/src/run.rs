@@ -6,7 +6,7 @@
 use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
-use crate::field::Array;
+use crate::field::{Array, Attributes};
 use crate::region::Region;
 use crate::vectorized;
 
@@ -30,7 +30,16 @@ pub(crate) enum Place<'a> {
         reach: usize,
     },
     /// A box in the field's own type.
-    Tile(&'a Arc<Array>),
+    Tile(Tile<'a>),
+}
+
+/// A tile, and what it takes to read it record by record.
+#[derive(Clone, Copy)]
+pub(crate) struct Tile<'a> {
+    pub(crate) values: &'a Arc<Array>,
+    pub(crate) attributes: &'a Attributes,
+    /// The number of each value's vertex, if the field is lent by vertex.
+    pub(crate) vertex_numbers: Option<&'a [u64]>,
 }
 
 /// How a run holds its values.
@@ -152,7 +161,7 @@ impl<'a> Run<'a> {
             Place::Within { region, .. }
             | Place::Counted { region, .. }
             | Place::Window { region, .. } => region,
-            Place::Tile(tile) => tile.region(),
+            Place::Tile(tile) => tile.values.region(),
             Place::Listed(_) => self.whole,
         }
     }
@@ -160,7 +169,7 @@ impl<'a> Run<'a> {
     /// The tile in the field's own type, in a [`Tiles`](crate::Traversal::Tiles) traversal.
     pub fn tile(&self) -> Option<&'a Arc<Array>> {
         match self.place {
-            Place::Tile(tile) => Some(tile),
+            Place::Tile(tile) => Some(tile.values),
             _ => None,
         }
     }
@@ -195,6 +204,11 @@ impl<'a> Run<'a> {
 /// `Record` would need a second one. A trait object hides it.
 pub(crate) trait Indices {
     fn index(&self, number: usize) -> u64;
+
+    /// See [`Record::tile_value`].
+    fn tile_value(&self, _number: usize) -> Option<TileValue<'_>> {
+        None
+    }
 }
 
 impl Indices for Run<'_> {
@@ -212,6 +226,7 @@ impl Indices for Run<'_> {
                 (self.whole.offset(first_value) / consecutive) as u64
             }
             // The reducer walks a window line by line, and gives each record its index as a number.
+            // A tile's run has no records of its own: see `TileRecords`.
             Place::Window { .. } | Place::Tile(_) => number as u64,
         }
     }
@@ -264,4 +279,26 @@ impl<'a> Record<'a> {
     pub fn index(&self) -> u64 {
         self.run.index(self.number)
     }
+
+    /// In a [`Tiles`](crate::Traversal::Tiles) traversal, the value as the field holds it.
+    #[doc(hidden)]
+    pub fn tile_value(&self) -> Option<TileValue<'a>> {
+        self.run.tile_value(self.number)
+    }
+}
+
+/// A record's value in its own bits, and its place in its tile.
+///
+/// A record's `f64` rounds 64-bit integers, and turns every fill value into the same NaN. A job
+/// that must give back the very bits reads this.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct TileValue<'a> {
+    /// The tile that holds the value.
+    pub tile: Region,
+    /// The value's row-major offset in that tile.
+    pub offset: usize,
+    /// The value in the field's own type, in this machine's byte order.
+    pub bytes: &'a [u8],
 }

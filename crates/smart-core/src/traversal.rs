@@ -27,7 +27,8 @@ pub enum Traversal {
     /// several ranks share is completed on the one that holds its first corner.
     Cells(Vec<usize>),
     /// A run is one cell of this shape, cut by the piece that holds it, in the field's own type.
-    /// Nothing passes between ranks.
+    /// Nothing passes between ranks. A job that does not override `reduce_run` gets each of the
+    /// tile's values as a record.
     Tiles(Vec<usize>),
 }
 

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::field::{Array, Placement, SharedField, View};
 use crate::records::Records;
 use crate::region::Region;
-use crate::run::{Place, Run, Values};
+use crate::run::{Place, Run, Tile, Values};
 use crate::scratch::Buffer;
 use crate::traversal::Traversal;
 
@@ -170,9 +170,17 @@ impl Reader<'_> {
 
     /// Copies a tile in the field's own type, as one run. The job may keep the copy.
     fn read_tile(&mut self, piece: usize, region: Region) -> Result<()> {
-        let view = &self.records.field().views[piece];
-        let tile = Arc::new(Array::pooled_copy_of(view, region)?);
-        (self.visit)(&interleaved_run(self.records, &[], Place::Tile(&tile)));
+        let field = self.records.field();
+        let view = &field.views[piece];
+        let values = Arc::new(Array::pooled_copy_of(view, region)?);
+        let first = view.region.offset_of(&region);
+        let vertices = view.vertices.as_ref();
+        let tile = Tile {
+            values: &values,
+            attributes: field.attributes(),
+            vertex_numbers: vertices.map(|vertices| &vertices.owned_numbers()[first..]),
+        };
+        (self.visit)(&interleaved_run(self.records, &[], Place::Tile(tile)));
         Ok(())
     }
 
