@@ -3,12 +3,16 @@
 use std::sync::Arc;
 
 use canopus_levels::{Coding, Decimated, Geometry, MeshChain, tile_shape};
-use serde::{Deserialize, Serialize};
 use smart_core::{
     Array, DType, Error, Job, Key, Record, Records, Reducer, Region, Result, Run, Traversal,
 };
 
+use super::tile::Tile;
+
 /// Emits each tile of a grid as [`TileLevels`]. The key is the index of the tile's first value.
+///
+/// The reduction object collects a tile's values in their own bits, and is taken apart once it has
+/// them all.
 #[derive(Clone, Debug)]
 pub struct Decimation {
     pub(super) coding: Coding,
@@ -31,13 +35,6 @@ pub(super) struct MeshTile {
     pub(super) start: usize,
     /// Which of its vertices each level has, and how they are predicted.
     pub(super) chain: Arc<MeshChain>,
-}
-
-/// A tile in flight. It is complete on the rank that holds it, and so never travels.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Tile {
-    #[serde(skip)]
-    values: Option<Arc<Array>>,
 }
 
 /// A tile as a base and the values that each finer level adds.
@@ -104,13 +101,18 @@ impl Decimation {
         reducer: &mut Reducer<J>,
     ) -> Result<()> {
         let key = self.key_of(&run.region());
-        reducer.update(job, key, |tile| tile.values = run.tile().cloned())
+        let Some(values) = run.tile() else {
+            return Err(Error::job("decimation needs a traversal of tiles"));
+        };
+        reducer.update(job, key, |tile| tile.merge(Tile::whole(values.clone())))
     }
 }
 
 impl Job for Decimation {
     type Object = Tile;
     type Output = TileLevels;
+    /// A missing value has a place in its tile like any other.
+    const SEES_MISSING: bool = true;
 
     fn new_object(&self) -> Tile {
         Tile::default()
@@ -137,22 +139,27 @@ impl Job for Decimation {
         self.take_tile(self, run, reducer)
     }
 
-    fn accumulate(&self, _: Key, _: Record, _: &mut Tile) {
-        unreachable!("a traversal of tiles has no records");
+    fn key(&self, record: Record) -> Option<Key> {
+        let value = record.tile_value()?;
+        Some(self.key_of(&value.tile))
+    }
+
+    fn accumulate(&self, _: Key, record: Record, tile: &mut Tile) {
+        if let Some(value) = record.tile_value() {
+            tile.add(value);
+        }
     }
 
     fn merge(&self, tile: &mut Tile, other: Tile) {
-        tile.values = tile.values.take().or(other.values);
+        tile.merge(other);
     }
 
     fn trigger(&self, _: Key, tile: &Tile) -> bool {
-        tile.values.is_some()
+        tile.is_complete()
     }
 
     fn convert(&self, _: Key, tile: Tile) -> Result<TileLevels> {
-        let values = tile
-            .values
-            .ok_or_else(|| Error::job("a tile has no values"))?;
+        let values = tile.into_array(self.coding.dtype)?;
         let region = values.region();
         let decimated = Decimated::new(&values, &self.geometry_of(region), &self.coding)?;
         Ok(TileLevels { region, decimated })

@@ -3,9 +3,12 @@
 use canopus_levels::{Codec, CodedTile, Coding};
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal};
 
-use super::decimation::{Decimation, Tile};
+use super::decimation::Decimation;
+use super::tile::Tile;
 
 /// Emits each tile of a [`Decimation`] as coded segments, as soon as the tile is complete.
+///
+/// It does the decimation's work too, with the same keys and objects, so only it need be scheduled.
 #[derive(Clone, Debug)]
 pub struct Delta {
     decimation: Decimation,
@@ -30,6 +33,7 @@ impl Delta {
 impl Job for Delta {
     type Object = Tile;
     type Output = CodedTile;
+    const SEES_MISSING: bool = Decimation::SEES_MISSING;
 
     fn new_object(&self) -> Tile {
         self.decimation.new_object()
@@ -45,6 +49,10 @@ impl Job for Delta {
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         self.decimation.take_tile(self, run, reducer)
+    }
+
+    fn key(&self, record: Record) -> Option<Key> {
+        self.decimation.key(record)
     }
 
     fn accumulate(&self, key: Key, record: Record, tile: &mut Tile) {

@@ -8,6 +8,7 @@
 mod decimation;
 mod delta;
 mod refactoring;
+mod tile;
 
 pub use self::decimation::{Decimation, TileLevels};
 pub use self::delta::Delta;

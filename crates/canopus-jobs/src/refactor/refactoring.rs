@@ -278,3 +278,45 @@ fn batches(tiles: &[Region], enough: usize) -> Vec<&[Region]> {
     }
     batches
 }
+
+#[cfg(test)]
+mod tests {
+    use canopus_levels::{MeshPiece, TriangleMesh};
+    use smart_core::comm::OneProcess;
+    use smart_core::{Field, Piece, Settings};
+
+    use super::*;
+
+    /// Only `Refactoring` gives a job the tiles of a mesh, so the shared harness cannot.
+    #[test]
+    fn a_meshs_tiles_are_coded_alike_record_by_record() -> Result<()> {
+        let (points, triangles) = canopus_testing::graded_mesh(200, 1, 1);
+        let values: Vec<f64> = points.iter().map(|[x, y]| (9.0 * x).sin() * y).collect();
+        let piece = MeshPiece::whole(TriangleMesh::new(points, triangles));
+        let mesh = Mesh::new(&OneProcess, piece)?;
+        let shape = [values.len()];
+        let mut scheduler = Scheduler::new(&OneProcess, &Settings::with_threads(2))?;
+        let piece = Piece::new(&values, &shape).vertices(mesh.vertices());
+        let field = scheduler.share(Field::new("a", &shape).piece(piece))?;
+
+        let hierarchy = mesh.hierarchy(2)?;
+        let tiling = Tiling::of_mesh(&field, &hierarchy, 2)?;
+        assert!(tiling.regions.len() > 1);
+        let delta = Delta::new(tiling.decimation, Codec::Native, &[1e-3, 0.0])?;
+        let by_kernel = code_tiles(&scheduler, &delta, &tiling.field, &tiling.regions)?;
+
+        let by_record = Mutex::new(Vec::new());
+        let task = Task::new(delta).kernels(false).early_emission(false);
+        let keep = |emitted: &mut Emitted<CodedTile>| {
+            by_record
+                .lock()
+                .unwrap()
+                .extend(emitted.drain().map(|(_, tile)| tile));
+            Ok(())
+        };
+        let records = tiling.field.records().only(&tiling.regions);
+        scheduler.run(&mut task.emit_to(keep), &records)?;
+        assert!(by_record.into_inner().unwrap() == by_kernel);
+        Ok(())
+    }
+}

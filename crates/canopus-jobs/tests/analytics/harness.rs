@@ -183,6 +183,32 @@ pub fn check<J: Job<Output: Emittable> + Clone>(
     }
 }
 
+/// For a job whose result is exact: what `result` gives is the same in every way of running it.
+/// Returns that.
+#[track_caller]
+pub fn same_in_every_way<T: PartialEq>(result: impl Fn(Way) -> T) -> T {
+    let usual = result(USUAL);
+    let late = |way| Way {
+        early_emission: false,
+        ..way
+    };
+    for way in [
+        THREADED,
+        RECORD_BY_RECORD,
+        late(THREADED),
+        late(RECORD_BY_RECORD),
+    ] {
+        assert!(result(way) == usual, "{way:?} changes the result");
+    }
+    for set in InstructionSet::available() {
+        assert!(
+            set.force(|| result(USUAL)) == usual,
+            "{set:?} changes the result"
+        );
+    }
+    usual
+}
+
 /// All NaNs count as the same.
 fn have_same_bits(a: &[f64], b: &[f64]) -> bool {
     let is_same = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());

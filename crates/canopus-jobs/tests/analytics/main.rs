@@ -9,13 +9,22 @@ mod distributions;
 mod harness;
 mod input;
 mod learning;
+mod meshes;
+mod refactoring;
+mod tile_records;
 
 #[cfg(feature = "mpi")]
 #[test]
 fn every_job_equals_any_split_on_mpi() {
     canopus_testing::on_mpi_ranks(&[2, 3, 5], |_| {
         let world = smart_core::comm::MpiWorld::start().unwrap();
-        for suite in [distributions::suite, learning::suite, arrays::suite] {
+        for suite in [
+            distributions::suite,
+            learning::suite,
+            arrays::suite,
+            meshes::suite,
+            refactoring::suite,
+        ] {
             suite(&world.communicator().unwrap());
         }
     });
