@@ -21,7 +21,8 @@ mod tier;
 mod write;
 
 pub use canopus_levels::{Codec, Extent, TriangleMesh};
-pub use format::{FORMAT_VERSION, FieldInfo, MeshInfo};
+pub use format::head::FORMAT_VERSION;
+pub use format::info::{FieldInfo, MeshInfo};
 pub use read::{Damage, Reader, Restored, Selection, Store, StoredField, TierUse, Verified};
 pub use smart_core::{Array, Attributes, DType, Error, ErrorKind, Region, Result};
 pub use tier::{Tier, parse_size};

@@ -28,46 +28,59 @@ impl Tier {
 impl FromStr for Tier {
     type Err = Error;
 
-    /// Reads `DIR` or `DIR:SIZE`. What follows the last colon is a size if it starts like a number.
+    /// Reads `DIR` or `DIR:SIZE`. What follows the last colon is a size if it starts like a
+    /// number.
     fn from_str(text: &str) -> Result<Self> {
-        let is_size = |size: &str| {
-            size.starts_with(|c: char| c.is_ascii_digit() || c == '-') && !size.contains('/')
-        };
         match text.rsplit_once(':') {
-            Some((path, size)) if is_size(size) => Ok(Self::new(path, Some(parse_size(size)?))),
+            Some((path, size)) if looks_like_size(size) => {
+                let capacity = parse_size(size)?;
+                Ok(Self::new(path, Some(capacity)))
+            }
             _ => Ok(Self::new(text, None)),
         }
     }
 }
 
+/// A negative number counts, so that it is refused as a size and not taken for part of a path.
+fn looks_like_size(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_digit() || c == '-') && !text.contains('/')
+}
+
 /// Reads a number of bytes, such as `4096`, `1.5 GB` or `64MiB`.
 pub fn parse_size(text: &str) -> Result<u64> {
-    let number = text
-        .trim()
-        .trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    let unit = text.trim()[number.len()..].to_ascii_lowercase();
-    let units = (1..)
-        .zip(["k", "m", "g", "t", "p"])
-        .flat_map(|(power, prefix)| {
-            [
-                (format!("{prefix}b"), 1000f64.powi(power)),
-                (format!("{prefix}ib"), 1024f64.powi(power)),
-            ]
-        });
-    let scale = units
-        .chain([(String::new(), 1.0), ("b".into(), 1.0)])
-        .find(|known| known.0 == unit);
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(scale)
-        .map(|(number, (_, scale))| number * scale);
-    bytes.filter(|bytes| (0.0..u64::MAX as f64).contains(bytes)).map(|bytes| bytes as u64).ok_or_else(|| {
+    size_in_bytes(text.trim()).ok_or_else(|| {
         Error::usage(format!(
             "\"{text}\" is not a size: give bytes, or a number with a unit such as KiB, MB or GiB"
         ))
     })
+}
+
+/// The bytes that `text` stands for, if it is a number and a unit, and they fit a `u64`.
+fn size_in_bytes(text: &str) -> Option<u64> {
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = &text[digits.len()..];
+    let number: f64 = digits.trim().parse().ok()?;
+    let bytes = number * bytes_in_unit(unit)?;
+    let fits = (0.0..u64::MAX as f64).contains(&bytes);
+    fits.then_some(bytes as u64)
+}
+
+fn bytes_in_unit(unit: &str) -> Option<f64> {
+    let bytes: u64 = match unit.to_ascii_lowercase().as_str() {
+        "" | "b" => 1,
+        "kb" => 1_000,
+        "mb" => 1_000_000,
+        "gb" => 1_000_000_000,
+        "tb" => 1_000_000_000_000,
+        "pb" => 1_000_000_000_000_000,
+        "kib" => 1 << 10,
+        "mib" => 1 << 20,
+        "gib" => 1 << 30,
+        "tib" => 1 << 40,
+        "pib" => 1 << 50,
+        _ => return None,
+    };
+    Some(bytes as f64)
 }
 
 #[cfg(test)]
@@ -78,11 +91,9 @@ mod tests {
     fn sizes_have_decimal_and_binary_units() {
         let sizes = ["12", "20KiB", "1.5 gb", "1e3B"].map(|text| parse_size(text).unwrap());
         assert_eq!(sizes, [12, 20 << 10, 1_500_000_000, 1000]);
-        assert!(
-            ["", "-1", "12 parsecs", "5G", "1e30", "MiB"]
-                .iter()
-                .all(|text| parse_size(text).is_err())
-        );
+        for text in ["", "-1", "12 parsecs", "5G", "1e30", "MiB"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
     }
 
     #[test]

@@ -5,7 +5,8 @@ use std::ops::Range;
 use canopus_levels::Extent;
 use smart_core::{Region, Result, require};
 
-/// A level, a tolerance and a region, in any combination. By default: all, as exact as it is stored.
+/// A level, a tolerance and a region, in any combination. By default: all, as exact as it is
+/// stored.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Selection {
     pub(super) level: usize,
@@ -35,7 +36,8 @@ impl Selection {
         self
     }
 
-    /// On a grid: the level's samples inside these full-resolution indices, one range for each axis.
+    /// On a grid: the level's samples inside these full-resolution indices, one range for each
+    /// axis.
     #[must_use]
     pub fn region(mut self, ranges: &[Range<usize>]) -> Self {
         self.region = Some(ranges.to_vec());
@@ -56,26 +58,33 @@ impl Selection {
         self
     }
 
-    /// Fails if a grid's region is asked of a mesh, or a mesh's area of a grid.
-    pub(super) fn check_kind(&self, is_on_mesh: bool) -> Result<()> {
+    /// Fails if this selection cannot be taken of a field on a grid.
+    pub(super) fn check_for_grid(&self) -> Result<()> {
         require!(
-            !is_on_mesh || self.region.is_none(),
-            "the field is on a mesh, so its region is a box of x and y, not indices"
-        );
-        require!(
-            is_on_mesh || self.area.is_none(),
+            self.area.is_none(),
             "the field is on a grid, so its region is ranges of indices"
-        );
-        require!(
-            self.area
-                .is_none_or(|area| (0..2).all(|axis| area.low[axis] <= area.high[axis])),
-            "a region's ranges must go from low to high"
         );
         Ok(())
     }
 
-    /// How many of the layers with these `bounds` are needed.
-    pub(super) fn layers(&self, bounds: &[f64]) -> Result<usize> {
+    /// Fails if this selection cannot be taken of a field on a mesh.
+    pub(super) fn check_for_mesh(&self) -> Result<()> {
+        require!(
+            self.region.is_none(),
+            "the field is on a mesh, so its region is a box of x and y, not indices"
+        );
+        if let Some(Extent { low, high }) = self.area {
+            require!(
+                low[0] <= high[0] && low[1] <= high[1],
+                "a region's ranges must go from low to high"
+            );
+        }
+        Ok(())
+    }
+
+    /// How many of the layers with these decreasing `bounds` meet the tolerance. Of 0.1, 0.01 and
+    /// 0.001, a tolerance of 0.05 needs the first two.
+    pub(super) fn layers_needed(&self, bounds: &[f64]) -> Result<usize> {
         let Some(tolerance) = self.tolerance else {
             return Ok(bounds.len());
         };
@@ -88,11 +97,8 @@ impl Selection {
             tolerance >= finest,
             "the tolerance {tolerance} is finer than the store holds, which is {finest}"
         );
-        Ok(bounds
-            .iter()
-            .take_while(|&&bound| bound > tolerance)
-            .count()
-            + 1)
+        let too_coarse = bounds.iter().take_while(|&&bound| bound > tolerance);
+        Ok(too_coarse.count() + 1)
     }
 
     /// The selected part of `whole`, at full resolution.
@@ -114,4 +120,14 @@ impl Selection {
         }
         Ok(whole.map(|axis, _| ranges[axis].clone()))
     }
+}
+
+/// A selection that has been checked against a field, in that field's terms.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    /// The wanted indices at `level`. On a mesh, those of all the level's vertices.
+    pub(super) region: Region,
+    pub(super) level: usize,
+    /// How many precision layers are needed.
+    pub(super) layers: usize,
 }

@@ -1,11 +1,15 @@
 //! Checking every checksum of a store.
 
+use std::sync::Arc;
+
 use smart_core::{Error, Result};
 
-use super::fetch::Source;
-use super::mesh::MESH_SEGMENTS;
-use super::{Store, StoredField};
-use crate::format::catalog::Catalog;
+use super::fetch::{Caching, Fetcher};
+use super::field::StoredField;
+use super::mesh::{self, MESH_SEGMENTS};
+use super::store::Store;
+use super::workers::Workers;
+use crate::format::replay::{ReadMirror, replay};
 
 /// Something that [`Store::verify`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,18 +36,17 @@ pub struct Verified {
 }
 
 impl Store {
-    /// Checks every checksum, and calls `progress` after each step. What is not reported still reads.
+    /// Checks every checksum, and calls `progress` after each step. What is not reported still
+    /// reads.
     pub fn verify(&self, mut progress: impl FnMut()) -> Result<Verified> {
         let store = Self {
-            catalog: Catalog::read(&self.catalog.root, true)?.into(),
-            ..self.clone()
+            catalog: Arc::new(replay(self.path(), ReadMirror::Always)?.catalog),
+            workers: self.workers.clone(),
         };
         let mut verified = Verified::default();
         for name in &store.catalog.damaged {
-            let message = format!(
-                "{} is damaged, and its other copy is sound",
-                store.path().join(name).display()
-            );
+            let path = store.path().join(name);
+            let message = format!("{} is damaged, and its other copy is sound", path.display());
             verified.damage.push(Damage {
                 field: None,
                 step: None,
@@ -51,67 +54,83 @@ impl Store {
                 error: Error::data(message),
             });
         }
-        let meshes: Vec<_> = (0..store.catalog.meshes.len())
-            .map(|mesh| {
-                store.check(
-                    store.mesh_source(mesh, false),
-                    MESH_SEGMENTS,
-                    &mut verified.bytes,
-                )
-            })
-            .collect();
-        for (&step, content) in &store.catalog.steps {
-            for entry in 0..content.entries.len() {
-                let field = StoredField {
-                    store: store.clone(),
-                    step,
-                    entry,
-                };
-                let of_mesh = field
-                    .entry()
-                    .mesh
-                    .iter()
-                    .flat_map(|&mesh| meshes[mesh as usize].clone());
-                let of_mesh = of_mesh.map(|(level, error)| (level, error.within("its mesh")));
-                for (level, error) in store
-                    .check(
-                        field.source(false),
-                        field.bounds().len(),
-                        &mut verified.bytes,
-                    )
-                    .into_iter()
-                    .chain(of_mesh)
-                {
-                    let (name, error) = (
-                        field.info().name.clone(),
-                        error.within(field.name_in_errors()),
-                    );
-                    verified.damage.push(Damage {
-                        field: Some(name),
-                        step: Some(step),
-                        level: Some(level),
-                        error,
-                    });
+
+        // Each mesh is checked once, and its damage is reported for every field that lies on it.
+        let mut damage_by_mesh = Vec::new();
+        for number in 0..store.catalog.meshes.len() {
+            let fetcher = mesh::fetcher(&store.catalog, number, Caching::Discard);
+            let checked = check_levels(fetcher, MESH_SEGMENTS, &store.workers);
+            verified.bytes += checked.bytes;
+            damage_by_mesh.push(checked.damaged);
+        }
+
+        for (&number, step) in &store.catalog.steps {
+            for position in 0..step.entries.len() {
+                let field = store.field_at(number, position);
+                let fetcher = field.fetcher(Caching::Discard);
+                let checked = check_levels(fetcher, field.bounds().len(), &store.workers);
+                verified.bytes += checked.bytes;
+                for DamagedLevel { level, error } in checked.damaged {
+                    verified.damage.push(damage_to(&field, level, error));
+                }
+                if let Some(mesh_number) = field.mesh_number() {
+                    for DamagedLevel { level, error } in &damage_by_mesh[mesh_number] {
+                        let error = mesh::in_mesh(error.clone());
+                        verified.damage.push(damage_to(&field, *level, error));
+                    }
                 }
             }
             progress();
         }
         Ok(verified)
     }
+}
 
-    /// The damaged levels of `source`.
-    fn check(&self, mut source: Source, layers: usize, bytes: &mut u64) -> Vec<(usize, Error)> {
-        let top = source.top();
-        let check = |level| {
-            let tiles = source.open(level);
-            let all = tiles.and_then(|tiles| {
-                self.for_each((0..tiles).collect(), |tile| {
-                    source.segments(level, tile, layers).map(drop)
-                })
-            });
-            *bytes += source.take_fetched();
-            all.err().map(|error| (level, error))
-        };
-        (0..=top).rev().filter_map(check).collect()
+fn damage_to(field: &StoredField, level: usize, error: Error) -> Damage {
+    Damage {
+        field: Some(field.info().name.clone()),
+        step: Some(field.step()),
+        level: Some(level),
+        error: field.name_in(error),
     }
+}
+
+struct DamagedLevel {
+    level: usize,
+    error: Error,
+}
+
+/// The outcome for one field at one step, or for one mesh.
+struct CheckedLevels {
+    bytes: u64,
+    /// From the base down.
+    damaged: Vec<DamagedLevel>,
+}
+
+/// Checks every level of `fetcher`, whose tiles have `layers` segments at each.
+fn check_levels(mut fetcher: Fetcher, layers: usize, workers: &Workers) -> CheckedLevels {
+    let mut damaged = Vec::new();
+    for level in (0..=fetcher.base_level()).rev() {
+        if let Err(error) = check_level(&mut fetcher, level, layers, workers) {
+            damaged.push(DamagedLevel { level, error });
+        }
+    }
+    CheckedLevels {
+        bytes: fetcher.take_bytes_fetched(),
+        damaged,
+    }
+}
+
+/// Fetches the index and all segments of `level`, which checks their checksums.
+fn check_level(
+    fetcher: &mut Fetcher,
+    level: usize,
+    layers: usize,
+    workers: &Workers,
+) -> Result<()> {
+    let tile_count = fetcher.open(level)?;
+    workers.run((0..tile_count).collect(), |tile| {
+        fetcher.segments(level, tile, layers)?;
+        Ok(())
+    })
 }

@@ -1,73 +1,88 @@
-//! Writing a mesh, once.
+//! Writing a mesh. A store holds each mesh once, however many fields and steps lie on it.
 
 use canopus_levels::{Extent, MeshTiles};
-use smart_core::{Result, guarded};
+use serde::{Deserialize, Serialize};
+use smart_core::Result;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::rounds::Parts;
-use super::{Root, Writer};
-use crate::format::index::mesh_label;
-use crate::format::record::MeshInfo;
+use super::ranks::Ranks;
+use super::rounds::{LabelledTile, OpenParts};
+use crate::format::info::MeshInfo;
+use crate::format::label::extent_bytes;
 
-impl Writer {
-    /// The number of the mesh whose pieces the ranks have, for [`Self::write_field`]. The mesh is written
-    /// and committed unless the store has it, with these tiles.
-    #[doc(hidden)]
-    pub fn write_mesh(&mut self, piece: &MeshTiles) -> Result<u64> {
-        let written = guarded(|| {
-            let info = self.describe(piece)?;
-            let known = self.on_root(|root| {
-                Ok(root
-                    .ledger
-                    .catalog
-                    .meshes
-                    .iter()
-                    .position(|mesh| mesh.info.fingerprint == info.fingerprint))
-            })?;
-            if let Some(number) = known {
-                return Ok(number as u64);
-            }
-            let (mut parts, levels) = (Parts::default(), piece.counts.len() - 1);
-            let tiles = |_| {
-                Ok(piece
-                    .tiles
-                    .iter()
-                    .map(|tile| (mesh_label(&tile.extent), tile.segments.clone()))
-                    .collect())
-            };
-            let indexes = self.write_tiles(&mut parts, levels, 1, tiles)?;
-            self.sync(&parts)?;
-            self.on_root(|root| root.commit_mesh(info, &parts.ids(), indexes))
-        });
-        written.inspect_err(|_| {
-            self.open = None;
-            self.root.iter_mut().for_each(Root::abandon);
-        })
+/// The number in the store of the mesh of which each rank has a `piece`. A mesh that the store
+/// lacks is written and committed. Collective.
+pub(super) fn find_or_write_mesh(ranks: &mut Ranks, piece: &MeshTiles) -> Result<u64> {
+    let whole = ranks
+        .comm
+        .all_reduce(Ok(Summary::of(piece)), |lower, higher| {
+            Ok(lower.join(higher))
+        })?;
+    let known = ranks.ask(|coordinator| Ok(coordinator.find_mesh(whole.fingerprint)))?;
+    if let Some(number) = known {
+        return Ok(number);
     }
 
-    fn describe(&self, piece: &MeshTiles) -> Result<MeshInfo> {
-        let extent = piece.tiles.iter().fold(Extent::around([]), |extent, tile| {
-            extent.joined(tile.extent)
+    // The piece is coded and in memory already, so one round takes all of it.
+    let base_level = piece.counts.len() - 1;
+    let mut parts = OpenParts::default();
+    let indexes = parts.write_tiles(ranks, base_level, 1, |_| Ok(labelled_tiles(piece)))?;
+    parts.sync(ranks)?;
+    let info = MeshInfo {
+        fingerprint: whole.fingerprint,
+        extent: whole.extent,
+        counts: whole.counts,
+    };
+    ranks.ask(|coordinator| coordinator.commit_mesh(info, &parts.ids(), indexes))
+}
+
+fn labelled_tiles(piece: &MeshTiles) -> Vec<LabelledTile> {
+    let mut labelled = Vec::new();
+    for tile in &piece.tiles {
+        labelled.push(LabelledTile {
+            label: extent_bytes(&tile.extent),
+            segments: tile.segments.clone(),
         });
-        let (fingerprint, extent, counts) = self.comm.all_reduce(
-            Ok((piece.fingerprint, extent, piece.counts.clone())),
-            |a, b| {
-                let counts =
-                    a.2.iter()
-                        .zip(b.2)
-                        .map(|(a, b)| [a[0] + b[0], a[1] + b[1]])
-                        .collect();
-                Ok((
-                    xxh3_128([a.0.to_le_bytes(), b.0.to_le_bytes()].as_flattened()),
-                    a.1.joined(b.1),
-                    counts,
-                ))
-            },
-        )?;
-        Ok(MeshInfo {
-            fingerprint,
+    }
+    labelled
+}
+
+/// The [`MeshInfo`] of the pieces of some ranks, in a form that can travel between them.
+#[derive(Serialize, Deserialize)]
+struct Summary {
+    fingerprint: u128,
+    extent: Extent,
+    /// By level: the number of vertices, and of triangles.
+    counts: Vec<[u64; 2]>,
+}
+
+impl Summary {
+    fn of(piece: &MeshTiles) -> Self {
+        let mut extent = Extent::around([]);
+        for tile in &piece.tiles {
+            extent = extent.joined(tile.extent);
+        }
+        Self {
+            fingerprint: piece.fingerprint,
             extent,
+            counts: piece.counts.clone(),
+        }
+    }
+
+    /// Adds the pieces of `higher` ranks. The fingerprint depends on their order, as that of the
+    /// stored tiles does.
+    fn join(self, higher: Self) -> Self {
+        let fingerprints = [self.fingerprint, higher.fingerprint].map(u128::to_le_bytes);
+        let mut counts = Vec::new();
+        for (ours, theirs) in self.counts.iter().zip(higher.counts) {
+            let vertices = ours[0] + theirs[0];
+            let triangles = ours[1] + theirs[1];
+            counts.push([vertices, triangles]);
+        }
+        Self {
+            fingerprint: xxh3_128(fingerprints.as_flattened()),
+            extent: self.extent.joined(higher.extent),
             counts,
-        })
+        }
     }
 }

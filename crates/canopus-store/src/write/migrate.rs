@@ -5,18 +5,22 @@ use std::path::Path;
 
 use smart_core::Result;
 
-use super::Existing;
 use super::disk::Disk;
-use super::ledger::{Ledger, absolute, checked_tiers, sweep, unmounted};
-use super::placement::{MOST_IN_A_COMMIT, Move, Placement, carry_out};
-use crate::Tier;
-use crate::format::head::Head;
+use super::existing::Existing;
+use super::folders::{absolute, checked_tiers, remove_strays};
+use super::ledger::Ledger;
+use super::moves::{MOVES_PER_COMMIT, carry_out};
+use super::placement::{Move, Placement};
+use crate::format::catalog::Catalog;
+use crate::format::head::HeadFile;
+use crate::tier::Tier;
 
 /// Moves the data of the store at `path` onto `tiers`, fastest first, and returns the bytes moved.
-/// With no tiers, it all moves into the store's own folder. `progress` is told the bytes done and in all.
+/// With no tiers, it all moves into the store's own folder. `progress` is told the bytes done and
+/// in all.
 ///
-/// If the data does not fit, nothing changes. The store stays readable throughout, and after a crash
-/// the same call finishes the work.
+/// If the data does not fit, nothing changes. The store stays readable throughout, and after a
+/// crash the same call finishes the work.
 pub fn migrate(
     path: impl AsRef<Path>,
     tiers: &[Tier],
@@ -25,6 +29,7 @@ pub fn migrate(
     migrate_on(Disk::real(), path.as_ref(), tiers, progress)
 }
 
+/// As [`migrate`], with every change made through `disk`.
 pub(super) fn migrate_on(
     disk: Disk,
     path: &Path,
@@ -32,40 +37,50 @@ pub(super) fn migrate_on(
     mut progress: impl FnMut(u64, u64),
 ) -> Result<u64> {
     let root = absolute(path)?;
-    Head::read(&root)?;
+    // Where there is no store, the ledger would make one.
+    HeadFile::read(&root)?;
     let mut ledger = Ledger::open(disk, &root, Existing::Append)?;
-    let tiers = checked_tiers(tiers, &ledger.catalog.folders[1..])?;
+    let tiers = checked_tiers(tiers, ledger.catalog.known_tiers())?;
     let planned = ledger.catalog.with_tiers(&tiers)?;
-    let mut parts: Vec<_> = planned.parts.iter().collect();
+    let moves = plan_moves(&planned)?;
+
+    ledger.use_tiers(tiers)?;
+    let total = bytes_moved(&moves, &planned);
+    let mut done = 0;
+    for batch in moves.chunks(MOVES_PER_COMMIT) {
+        carry_out(&mut ledger, batch)?;
+        done += bytes_moved(batch, &planned);
+        progress(done, total);
+    }
+    remove_strays(&ledger.disk, &ledger.catalog)?;
+    Ok(total)
+}
+
+/// Places all parts of `catalog` afresh on its tiers, and returns the moves that take them there.
+fn plan_moves(catalog: &Catalog) -> Result<Vec<Move>> {
+    // The coarsest parts choose first, and of those the newest, so none displaces an earlier one.
+    let mut parts: Vec<_> = catalog.parts.iter().collect();
     parts.sort_by_key(|&(&id, part)| (part.depth, Reverse(id)));
-    let (mut placement, mut moves, mut bytes) = (Placement::empty(&planned), Vec::new(), 0);
+
+    let mut placement = Placement::empty(catalog);
+    let mut moves = Vec::new();
     for (&id, part) in parts {
         placement.place(id, part.depth, part.length, part.length)?;
-        let (from, to) = (part.folder, placement.parts[&id].folder);
+        let from = part.folder;
+        let to = placement.part(id).folder;
         if from != to {
-            if !planned.folder(from).is_dir() {
-                return Err(unmounted(&planned.folders[from]));
-            }
+            catalog.check_mounted(from)?;
             moves.push(Move { id, from, to });
-            bytes += part.length;
         }
     }
     // The slowest tier takes its share first, which frees the faster ones for theirs.
-    moves.sort_by_key(|each| {
-        (
-            Reverse(planned.tiers.iter().position(|tier| tier.0 == each.to)),
-            each.from,
-        )
-    });
-    ledger.use_tiers(tiers)?;
-    let mut done = 0;
-    for batch in moves.chunks(MOST_IN_A_COMMIT) {
-        carry_out(&mut ledger, batch)?;
-        done += batch
-            .iter()
-            .map(|each| placement.parts[&each.id].length)
-            .sum::<u64>();
-        progress(done, bytes);
-    }
-    sweep(&ledger.disk, &ledger.catalog).map(|()| bytes)
+    moves.sort_by_key(|each| (Reverse(catalog.tier_of(each.to)), each.from));
+    Ok(moves)
+}
+
+fn bytes_moved(moves: &[Move], catalog: &Catalog) -> u64 {
+    moves
+        .iter()
+        .map(|each| catalog.parts[&each.id].length)
+        .sum()
 }
