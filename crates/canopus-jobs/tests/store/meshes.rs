@@ -18,173 +18,165 @@ fn mesh_of(side: usize, holes: usize, seed: u64) -> TriangleMesh {
     TriangleMesh::new(points, triangles)
 }
 
-fn areas(mesh: &TriangleMesh) -> Vec<f64> {
-    let area = |[a, b, c]: [[f64; 2]; 3]| {
-        ((b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])) / 2.0
-    };
-    mesh.triangles
-        .iter()
-        .map(|triangle| area(triangle.map(|vertex| mesh.points[vertex as usize])))
-        .collect()
-}
-
-/// Vertices less edges plus triangles, which changes if a hole opens or closes or pieces come apart.
-fn euler_characteristic(mesh: &TriangleMesh) -> isize {
-    let mut edges = HashMap::new();
-    for (a, b) in mesh
-        .triangles
-        .iter()
-        .flat_map(|&[a, b, c]| [(a, b), (b, c), (c, a)])
-    {
-        *edges.entry((a.min(b), a.max(b))).or_insert(0) += 1;
+/// The area of each triangle, which is negative if its corners go clockwise.
+fn signed_areas(mesh: &TriangleMesh) -> Vec<f64> {
+    let mut areas = Vec::new();
+    for triangle in &mesh.triangles {
+        let [a, b, c] = triangle.map(|vertex| mesh.points[vertex as usize]);
+        let cross_product = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);
+        areas.push(cross_product / 2.0);
     }
-    assert!(
-        edges.values().all(|&uses| uses <= 2),
-        "an edge has three triangles"
-    );
-    (mesh.points.len() + mesh.triangles.len()) as isize - edges.len() as isize
+    areas
 }
 
+/// Vertices less edges plus triangles, which changes if a hole opens or closes or pieces come
+/// apart.
+fn euler_characteristic(mesh: &TriangleMesh) -> isize {
+    let mut uses_of_edges = HashMap::new();
+    for &[a, b, c] in &mesh.triangles {
+        for mut edge in [[a, b], [b, c], [c, a]] {
+            edge.sort_unstable();
+            let uses = uses_of_edges.entry(edge).or_insert(0);
+            *uses += 1;
+            assert!(*uses <= 2, "an edge has three triangles");
+        }
+    }
+    (mesh.points.len() + mesh.triangles.len()) as isize - uses_of_edges.len() as isize
+}
+
+/// `coarse` has only anticlockwise triangles, the area of `fine` within 1%, and its topology.
 #[track_caller]
 fn assert_sound(coarse: &TriangleMesh, fine: &TriangleMesh) {
+    let coarse_areas = signed_areas(coarse);
     assert!(
-        areas(coarse).iter().all(|&area| area > 0.0),
+        coarse_areas.iter().all(|&area| area > 0.0),
         "a triangle is flipped or flat"
     );
-    assert!(
-        (areas(coarse).iter().sum::<f64>()
-            / areas(fine).iter().map(|area| area.abs()).sum::<f64>()
-            - 1.0)
-            .abs()
-            < 0.01
-    );
+    let coarse_area: f64 = coarse_areas.iter().sum();
+    let fine_area: f64 = signed_areas(fine).into_iter().map(f64::abs).sum();
+    assert!((coarse_area / fine_area - 1.0).abs() < 0.01);
     assert_eq!(euler_characteristic(coarse), euler_characteristic(fine));
 }
 
-/// Smooth, with some values missing.
-fn field_on(mesh: &TriangleMesh) -> Vec<f64> {
-    let Extent { low, high } = mesh.extent();
-    let value = |(at, [x, y]): (usize, &[f64; 2])| {
-        if at % 97 == 5 {
-            f64::NAN
-        } else {
-            (9.0 * (x - low[0]) / (high[0] - low[0])).sin() * (y - low[1]) / (high[1] - low[1])
+/// A whole mesh, and a value for each vertex.
+struct MeshField {
+    mesh: TriangleMesh,
+    values: Vec<f64>,
+}
+
+impl MeshField {
+    /// A smooth field on `mesh`, with some values missing.
+    fn smooth(mesh: TriangleMesh) -> Self {
+        let Extent { low, high } = mesh.extent();
+        let width = high[0] - low[0];
+        let height = high[1] - low[1];
+        let mut values = Vec::new();
+        for (vertex, [x, y]) in mesh.points.iter().enumerate() {
+            if vertex % 97 == 5 {
+                values.push(f64::NAN);
+            } else {
+                values.push((9.0 * (x - low[0]) / width).sin() * (y - low[1]) / height);
+            }
         }
-    };
-    mesh.points.iter().enumerate().map(value).collect()
+        Self { mesh, values }
+    }
+
+    /// Appends `steps` steps to the store at `path`, each rank from its own piece.
+    fn write(
+        &self,
+        comm: &dyn Communicator,
+        path: &Path,
+        how: &Refactoring,
+        steps: usize,
+    ) -> Result<()> {
+        const JUNK_IN_GHOSTS: f64 = 1e9;
+        let piece = self.mesh.piece(comm.rank(), comm.size());
+        let mut local = Vec::new();
+        for (&number, &is_owned) in piece.numbers.iter().zip(&piece.owned) {
+            if is_owned {
+                local.push(self.values[number as usize]);
+            } else {
+                local.push(JUNK_IN_GHOSTS);
+            }
+        }
+
+        let mut scheduler = Scheduler::new(comm, &Settings::with_threads(2))?;
+        let mesh = Mesh::new(comm, piece)?;
+        let mut writer = Writer::open(comm, path, Existing::Append, &[])?;
+        let lent = Piece::new(&local, &[local.len()]).vertices(mesh.vertices());
+        let field = scheduler.share(Field::new("a", &[self.values.len()]).piece(lent))?;
+        for _ in 0..steps {
+            writer.begin_step(writer.next_step(), 0.0)?;
+            how.write_on(&scheduler, &field, Some(&mesh), &mut writer)?;
+            writer.commit()?;
+        }
+        Ok(())
+    }
+
+    /// Reads `selection` from the store at `path`, checks its values and positions, and returns
+    /// its mesh.
+    #[track_caller]
+    fn read_back(&self, path: &Path, selection: Selection) -> TriangleMesh {
+        let stored = Store::open(path).unwrap().field("a", None).unwrap();
+        let read = stored.read(&selection.with_mesh()).unwrap();
+        let vertices = read.vertices.unwrap();
+        let mesh = read.mesh.unwrap();
+        assert!(vertices.is_sorted());
+
+        let mut points = Vec::new();
+        let mut values = Vec::new();
+        for vertex in vertices {
+            points.push(self.mesh.points[vertex as usize]);
+            values.push(self.values[vertex as usize]);
+        }
+        assert!(mesh.points == points);
+        let restored = read.values.values().unwrap();
+        assert_within(restored, &values, None, read.error_bound);
+        mesh
+    }
 }
 
-/// Writes `steps` steps of `values`, from this rank's piece of `whole`. Ghosts hold junk.
-fn write(
-    comm: &dyn Communicator,
-    path: &Path,
-    whole: &TriangleMesh,
-    values: &[f64],
-    how: &Refactoring,
-    steps: usize,
-) -> Result<()> {
-    let (piece, mut scheduler) = (
-        whole.piece(comm.rank(), comm.size()),
-        Scheduler::new(comm, &Settings::with_threads(2))?,
-    );
-    let local: Vec<f64> = piece
-        .numbers
-        .iter()
-        .zip(&piece.owned)
-        .map(|(&number, &owned)| if owned { values[number as usize] } else { 1e9 })
-        .collect();
-    let (mesh, mut writer) = (
-        Mesh::new(comm, piece)?,
-        Writer::open(comm, path, Existing::Append, &[])?,
-    );
-    let field = scheduler.share(
-        Field::new("a", &[values.len()])
-            .piece(Piece::new(&local, &[local.len()]).vertices(mesh.vertices())),
-    )?;
-    (0..steps).try_for_each(|_| {
-        writer.begin_step(writer.next_step(), 0.0)?;
-        how.write_on(&scheduler, &field, Some(&mesh), &mut writer)?;
-        writer.commit()
-    })
-}
-
-/// Reads `level`, checks its values and positions, and returns its mesh.
-#[track_caller]
-fn read_level(
-    path: &Path,
-    whole: &TriangleMesh,
-    values: &[f64],
-    selection: Selection,
-) -> TriangleMesh {
-    let read = Store::open(path)
-        .unwrap()
-        .field("a", None)
-        .unwrap()
-        .read(&selection.with_mesh())
-        .unwrap();
-    let (vertices, mesh) = (read.vertices.unwrap(), read.mesh.unwrap());
-    assert!(
-        vertices.is_sorted()
-            && vertices
-                .iter()
-                .map(|&vertex| whole.points[vertex as usize])
-                .eq(mesh.points.iter().copied())
-    );
-    assert_within(
-        read.values.values().unwrap(),
-        &vertices
-            .iter()
-            .map(|&vertex| values[vertex as usize])
-            .collect::<Vec<_>>(),
-        None,
-        read.error_bound,
-    );
+/// A mesh of some size with up to three holes, of which all triangles, every other one or only
+/// the first go clockwise.
+fn varied_mesh(seed: usize) -> TriangleMesh {
+    let side = [100, 30, 45, 64, 5][seed % 5];
+    let holes = if side == 5 { 0 } else { seed % 4 };
+    let mut mesh = mesh_of(side, holes, seed as u64);
+    let flip_every = [1, 2, usize::MAX][seed / 2 % 3];
+    for triangle in mesh.triangles.iter_mut().step_by(flip_every) {
+        triangle.swap(0, 1);
+    }
     mesh
 }
 
 #[test]
 fn every_level_of_a_random_mesh_is_sound() {
     for seed in 0..24 {
-        let mut whole = mesh_of(
-            [100, 30, 45, 64, 5][seed % 5],
-            seed % 4 * usize::from(seed % 5 < 4),
-            seed as u64,
-        );
-        whole
-            .triangles
-            .iter_mut()
-            .step_by([1, 2, usize::MAX][seed / 2 % 3])
-            .for_each(|triangle| triangle.swap(0, 1));
-        let (values, mut how) = (
-            field_on(&whole),
-            Refactoring::new(Bounds::absolute(&[1e-2, 1e-4]).then_lossless()),
-        );
-        (how.levels, how.codec) = (6, [Codec::Native, Codec::Zfp][seed / 3 % 2]);
-        on_thread_ranks([1, 2, 3, 5][seed / 2 % 4], |comm, path| {
-            write(comm, path, &whole, &values, &how, 1).unwrap();
+        let field = MeshField::smooth(varied_mesh(seed));
+        let whole = &field.mesh;
+        let mut how = Refactoring::new(Bounds::absolute(&[1e-2, 1e-4]).then_lossless());
+        how.levels = 6;
+        how.codec = [Codec::Native, Codec::Zfp][seed / 3 % 2];
+        let ranks = [1, 2, 3, 5][seed / 2 % 4];
+        on_thread_ranks(ranks, |comm, path| {
+            field.write(comm, path, &how, 1).unwrap();
+            // The ranks share out the levels to check.
             for level in (comm.rank()..=6).step_by(comm.size()) {
-                let mesh = read_level(
-                    path,
-                    &whole,
-                    &values,
-                    Selection::new()
-                        .level(level)
-                        .tolerance([0.0, 1e-4, 1e-2][level % 3]),
-                );
+                let tolerance = [0.0, 1e-4, 1e-2][level % 3];
+                let selection = Selection::new().level(level).tolerance(tolerance);
+                let mesh = field.read_back(path, selection);
                 if level == 0 {
-                    assert_eq!(
-                        (mesh.points.len(), mesh.triangles.len()),
-                        (whole.points.len(), whole.triangles.len())
-                    );
+                    assert_eq!(mesh.points.len(), whole.points.len());
+                    assert_eq!(mesh.triangles.len(), whole.triangles.len());
                     continue;
                 }
-                assert_sound(&mesh, &whole);
-                let is_free_to_halve = level <= 2 && whole.points.len() > 1500;
-                assert!(
-                    !is_free_to_halve
-                        || mesh.points.len().abs_diff(whole.points.len() >> level) <= 5,
-                    "seed {seed}, level {level}"
-                );
+                assert_sound(&mesh, whole);
+                // With fewer vertices, the borders may keep a level from halving them.
+                if level <= 2 && whole.points.len() > 1500 {
+                    let halved = whole.points.len() >> level;
+                    let miss = mesh.points.len().abs_diff(halved);
+                    assert!(miss <= 5, "seed {seed}, level {level}");
+                }
             }
         });
     }
@@ -192,207 +184,162 @@ fn every_level_of_a_random_mesh_is_sound() {
 
 #[test]
 fn flaws_of_real_meshes_stay_and_lose_no_value() {
-    let mut whole = mesh_of(30, 0, 4);
-    let (count, [a, b, _]) = (whole.points.len() as u32, whole.triangles[800]);
-    // An unused vertex, a duplicate, a third triangle on an edge, a flat triangle and one of a single vertex.
-    whole
-        .points
-        .extend([[0.0, 0.0], whole.points[100], [31.0, 9.0]]);
-    whole
-        .triangles
-        .extend([[a, b, count + 2], [200, 201, 201], [300, 300, 300]]);
-    let (values, mut how) = (field_on(&whole), Refactoring::new(Bounds::lossless()));
+    let mut mesh = mesh_of(30, 0, 4);
+    let unused = mesh.points.len() as u32;
+    let duplicate = unused + 1;
+    let apex = unused + 2;
+    mesh.points.push([0.0, 0.0]);
+    mesh.points.push(mesh.points[100]);
+    mesh.points.push([31.0, 9.0]);
+    let [a, b, _] = mesh.triangles[800];
+    // A third triangle on an edge, a flat triangle, and one of a single vertex.
+    mesh.triangles.push([a, b, apex]);
+    mesh.triangles.push([200, 201, 201]);
+    mesh.triangles.push([300, 300, 300]);
+
+    let field = MeshField::smooth(mesh);
+    let points = &field.mesh.points;
+    let mut how = Refactoring::new(Bounds::lossless());
     how.levels = 4;
     for ranks in [1, 3] {
         on_thread_ranks(ranks, |comm, path| {
-            write(comm, path, &whole, &values, &how, 1).unwrap();
-            assert_eq!(
-                read_level(path, &whole, &values, Selection::new()).points,
-                whole.points
-            );
-            let base = read_level(path, &whole, &values, Selection::new().level(4)).points;
-            assert!(
-                base.len() < 300
-                    && [count, count + 1, count + 2, a, b, 200, 201, 300]
-                        .iter()
-                        .all(|&kept| base.contains(&whole.points[kept as usize]))
-            );
+            field.write(comm, path, &how, 1).unwrap();
+            assert_eq!(field.read_back(path, Selection::new()).points, *points);
+            let base = field.read_back(path, Selection::new().level(4)).points;
+            assert!(base.len() < 300);
+            for kept in [unused, duplicate, apex, a, b, 200, 201, 300] {
+                assert!(base.contains(&points[kept as usize]), "vertex {kept}");
+            }
         });
     }
 }
 
 #[test]
 fn more_ranks_than_triangles_are_fine() {
-    let whole = TriangleMesh::new(
-        vec![[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]],
-        vec![[0, 1, 2], [1, 3, 2], [0, 1, 1]],
-    );
+    let field = MeshField {
+        mesh: TriangleMesh::new(
+            vec![[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]],
+            vec![[0, 1, 2], [1, 3, 2], [0, 1, 1]],
+        ),
+        values: vec![1.0, 2.0, 3.0, 4.0],
+    };
+    let how = Refactoring::new(Bounds::lossless());
     on_thread_ranks(5, |comm, path| {
-        write(
-            comm,
-            path,
-            &whole,
-            &[1.0, 2.0, 3.0, 4.0],
-            &Refactoring::new(Bounds::lossless()),
-            1,
-        )
-        .unwrap();
-        assert_eq!(
-            read_level(
-                path,
-                &whole,
-                &[1.0, 2.0, 3.0, 4.0],
-                Selection::new().level(2)
-            )
-            .triangles
-            .len(),
-            3
-        );
+        field.write(comm, path, &how, 1).unwrap();
+        let coarse = field.read_back(path, Selection::new().level(2));
+        assert_eq!(coarse.triangles.len(), 3);
     });
 }
 
 #[test]
 fn a_mesh_is_stored_once_and_read_only_as_far_as_needed() {
-    let (folder, whole, how) = (
-        tempfile::tempdir().unwrap(),
-        mesh_of(200, 1, 4),
-        Refactoring::new(Bounds::absolute(&[1e-4])),
-    );
-    let (path, values) = (folder.path(), field_on(&whole));
-    [2, 1]
-        .into_iter()
-        .for_each(|steps| write(&OneProcess, path, &whole, &values, &how, steps).unwrap());
-    assert_eq!(files_in(&path.join("canopus.parts")).len(), (1 + 3) * 4);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path();
+    let field = MeshField::smooth(mesh_of(200, 1, 4));
+    let how = Refactoring::new(Bounds::absolute(&[1e-4]));
+    field.write(&OneProcess, path, &how, 2).unwrap();
+    field.write(&OneProcess, path, &how, 1).unwrap();
+    // One mesh and three steps, with four levels each.
+    let parts = files_in(&path.join("canopus.parts"));
+    assert_eq!(parts.len(), (1 + 3) * 4);
 
-    let (field, area) = (
-        Store::open(path).unwrap().field("a", None).unwrap(),
-        Extent {
-            low: [30.0, 0.1],
-            high: [30.05, 0.2],
-        },
-    );
-    let bytes = |selection: Selection| {
-        assert_eq!(
-            field.bytes_needed(&selection),
-            field.read(&selection).map(|read| read.bytes_read)
-        );
-        field.bytes_needed(&selection).unwrap()
+    let stored = Store::open(path).unwrap().field("a", None).unwrap();
+    let bytes_fetched = |selection: Selection| {
+        let fetched = stored.read(&selection).unwrap().bytes_read;
+        assert_eq!(stored.bytes_needed(&selection), Ok(fetched));
+        fetched
     };
-    let all = bytes(Selection::new().with_mesh());
-    assert!(
-        [
-            Selection::new().level(3).with_mesh(),
-            Selection::new().area(area).with_mesh(),
-            Selection::new()
-        ]
-        .into_iter()
-        .all(|part| bytes(part) < all / 2)
-    );
-    let part = read_level(path, &whole, &values, Selection::new().area(area));
-    let is_inside = |vertex: &u32| area.holds(whole.points[*vertex as usize]);
-    assert_eq!(
-        part.triangles.len(),
-        whole
-            .triangles
-            .iter()
-            .filter(|triangle| triangle.iter().all(is_inside))
-            .count()
-    );
-    assert!(part.triangles.len() > 100);
+    let area = Extent {
+        low: [30.0, 0.1],
+        high: [30.05, 0.2],
+    };
+    let half = bytes_fetched(Selection::new().with_mesh()) / 2;
+    assert!(bytes_fetched(Selection::new().level(3).with_mesh()) < half);
+    assert!(bytes_fetched(Selection::new().area(area).with_mesh()) < half);
+    assert!(bytes_fetched(Selection::new()) < half);
 
-    std::fs::write(&files_in(&path.join("canopus.parts"))[3], "").unwrap();
+    let is_inside = |vertex: &u32| area.holds(field.mesh.points[*vertex as usize]);
+    let mut inside = field.mesh.triangles.clone();
+    inside.retain(|triangle| triangle.iter().all(is_inside));
+    let in_area = field.read_back(path, Selection::new().area(area));
+    assert_eq!(in_area.triangles.len(), inside.len());
+    assert!(in_area.triangles.len() > 100);
+
+    // The mesh's level 0 is lost, and with it that level of every step.
+    std::fs::write(&parts[3], "").unwrap();
     let damage = Store::open(path).unwrap().verify(|| ()).unwrap().damage;
-    assert_eq!(
-        damage
-            .iter()
-            .map(|damage| (damage.step, damage.level))
-            .collect::<Vec<_>>(),
-        [0, 1, 2].map(|step| (Some(step), Some(0)))
-    );
-    assert!(field.read(&Selection::new().level(1).with_mesh()).is_ok());
+    let steps: Vec<_> = damage.iter().map(|damage| damage.step).collect();
+    assert_eq!(steps, [Some(0), Some(1), Some(2)]);
+    assert!(damage.iter().all(|damage| damage.level == Some(0)));
+    assert!(stored.read(&Selection::new().level(1).with_mesh()).is_ok());
+}
+
+/// The height of a plane at each vertex of `mesh`.
+fn plane_on(mesh: &TriangleMesh) -> Vec<f64> {
+    mesh.points.iter().map(|[x, y]| 2.0 * x - 3.0 * y).collect()
+}
+
+/// Decimates a plane on this rank's piece of `whole`, and checks that it stays that plane.
+/// Returns how many of the vertices that are left lie where `whole` has none.
+fn decimate_plane(comm: &dyn Communicator, whole: &TriangleMesh, collapse: Collapse) -> usize {
+    let piece = whole.piece(comm.rank(), comm.size());
+    let values = plane_on(&piece.mesh);
+    let mut scheduler = Scheduler::new(comm, &Settings::default()).unwrap();
+    let mesh = Mesh::new(comm, piece.clone()).unwrap();
+    let lent = Piece::new(&values, &[values.len()]).vertices(mesh.vertices());
+    let field = Field::new("a", &[whole.points.len()]).piece(lent);
+    let field = scheduler.share(field).unwrap();
+    let mut task = Task::new(MeshDecimation::new(&mesh, 2, collapse).unwrap());
+    scheduler.run(&mut task, &field.records()).unwrap();
+
+    let level = task.job().result(task.map());
+    assert_sound(&level.mesh, &piece.mesh);
+    assert_close(&level.values, &plane_on(&level.mesh), 1e-13);
+    let points = level.mesh.points.iter();
+    points.filter(|point| !whole.points.contains(point)).count()
 }
 
 #[test]
 fn decimation_of_a_plane_stays_on_it_with_either_collapse() {
-    let (whole, plane) = (mesh_of(40, 1, 4), |[x, y]: [f64; 2]| 2.0 * x - 3.0 * y);
+    let whole = mesh_of(40, 1, 4);
     for collapse in [Collapse::OntoEnd, Collapse::Midpoint] {
-        let pieces = Threads::run(2, |comm| {
-            let (piece, mut scheduler) = (
-                whole.piece(comm.rank(), 2),
-                Scheduler::new(comm, &Settings::default()).unwrap(),
-            );
-            let (values, mesh): (Vec<_>, _) = (
-                piece.mesh.points.iter().copied().map(plane).collect(),
-                Mesh::new(comm, piece.clone()).unwrap(),
-            );
-            let lent = Field::new("a", &[whole.points.len()])
-                .piece(Piece::new(&values, &[values.len()]).vertices(mesh.vertices()));
-            let (field, mut task) = (
-                scheduler.share(lent).unwrap(),
-                Task::new(MeshDecimation::new(&mesh, 2, collapse).unwrap()),
-            );
-            scheduler.run(&mut task, &field.records()).unwrap();
-            let level = task.job().result(task.map());
-            assert_sound(&level.mesh, &piece.mesh);
-            assert_close(
-                &level.values,
-                &level
-                    .mesh
-                    .points
-                    .iter()
-                    .copied()
-                    .map(plane)
-                    .collect::<Vec<_>>(),
-                1e-13,
-            );
-            level
-                .mesh
-                .points
-                .iter()
-                .filter(|point| !whole.points.contains(point))
-                .count()
-        });
+        let moved_by_rank = Threads::run(2, |comm| decimate_plane(comm, &whole, collapse));
         assert_eq!(
-            pieces.iter().all(|&moved| moved > 50),
+            moved_by_rank.iter().all(|&moved| moved > 50),
             collapse == Collapse::Midpoint,
-            "{pieces:?}"
+            "{moved_by_rank:?}"
         );
     }
 }
 
+fn one_triangle() -> TriangleMesh {
+    TriangleMesh::new(vec![[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]], vec![[0, 1, 2]])
+}
+
+/// Rank 0 owns a triangle of vertices 0 to 2. Rank 1 has a triangle of 0, 1 and its own vertex 3,
+/// which is sound until `spoil` changes it. Both ranks must get the same error, with `cause`.
+#[track_caller]
+fn assert_piece_is_refused(spoil: fn(&mut MeshPiece), cause: &str) {
+    let errors = Threads::run(2, |comm| {
+        let mut piece = MeshPiece::whole(one_triangle());
+        if comm.rank() == 1 {
+            piece = MeshPiece::new(one_triangle(), vec![0, 1, 3], vec![false, false, true]);
+            spoil(&mut piece);
+        }
+        Mesh::new(comm, piece).err().unwrap()
+    });
+    assert_eq!(errors[0], errors[1]);
+    assert!(errors[0].to_string().contains(cause), "{errors:?}");
+}
+
 #[test]
 fn a_wrong_piece_is_refused_on_all_ranks_with_its_number() {
-    let piece = |point: f64, corner: u32, number: u64, owned: bool| {
-        MeshPiece::new(
-            TriangleMesh::new(
-                vec![[0.0, 0.0], [1.0, 0.0], [point, 1.0]],
-                vec![[0, 1, corner]],
-            ),
-            vec![0, 1, number],
-            vec![false, false, owned],
-        )
-    };
-    for (wrong, cause) in [
-        (piece(0.0, 77, 3, true), "vertex 77"),
-        (piece(f64::NAN, 2, 3, true), "vertex 2 is at [NaN"),
-        (piece(0.0, 2, 2, true), "vertex 2 is owned twice"),
-        (piece(0.0, 2, 41, true), "number 41 is out of range"),
-        (piece(0.0, 2, 3, false), "no rank owns vertex 3"),
-    ] {
-        let errors = Threads::run(2, |comm| {
-            Mesh::new(
-                comm,
-                if comm.rank() == 0 {
-                    MeshPiece::whole(piece(0.0, 2, 2, true).mesh)
-                } else {
-                    wrong.clone()
-                },
-            )
-            .err()
-        });
-        assert!(
-            errors[0] == errors[1] && errors[0].as_ref().unwrap().to_string().contains(cause),
-            "{errors:?}"
-        );
-    }
+    assert_piece_is_refused(|piece| piece.mesh.triangles[0][2] = 77, "vertex 77");
+    assert_piece_is_refused(
+        |piece| piece.mesh.points[2][0] = f64::NAN,
+        "vertex 2 is at [NaN",
+    );
+    assert_piece_is_refused(|piece| piece.numbers[2] = 2, "vertex 2 is owned twice");
+    assert_piece_is_refused(|piece| piece.numbers[2] = 41, "number 41 is out of range");
+    assert_piece_is_refused(|piece| piece.owned[2] = false, "no rank owns vertex 3");
 }
