@@ -50,5 +50,3 @@ pub use mutual_information::MutualInformation;
 pub use refactor::{Decimation, Delta, Refactored, Refactoring, TileLevels};
 pub use stats::{Stats, Summary};
 pub use window::{MovingAverage, MovingMedian, SavitzkyGolay};
-
-use checks::require_width;

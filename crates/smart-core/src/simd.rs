@@ -139,15 +139,6 @@ macro_rules! vectorized {
         );
         outcome.expect("the kernel has run")
     }};
-    ($simd:pat => $body:expr) => {
-        $crate::vectorized!(@dispatch unnamed, $simd, $crate::simd::call(#[inline(always)] || $body))
-    };
-}
-
-/// Gives a kernel's body a function of its own, from which it may return.
-#[inline(always)]
-pub fn call<T>(body: impl FnOnce() -> T) -> T {
-    body()
 }
 
 /// Asks for the memory some way past `values`, for a kernel that streams through them.

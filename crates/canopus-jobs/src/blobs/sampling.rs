@@ -4,6 +4,7 @@ use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Region, Res
 
 use super::canvas::Canvas;
 use super::plane::{Plane, X, Y};
+use crate::checks::require_width;
 
 /// Keeps each sample that some pixel is drawn from. There is at most one for each pixel.
 ///
@@ -79,7 +80,7 @@ impl Job for Sampling {
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
-        crate::require_width(records, 1)
+        require_width(records, 1)
     }
 
     fn key_range(&self) -> Option<usize> {

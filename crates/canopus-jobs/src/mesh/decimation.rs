@@ -10,6 +10,7 @@ use canopus_levels::{Collapse, MAX_LEVELS, Simplified, TriangleMesh};
 use smart_core::{CombinationMap, Job, Key, Record, Records, Result, require};
 
 use super::distributed::Mesh;
+use crate::checks::require_width;
 
 /// A field's values at one level of its mesh. The key is the number of the vertex that a record's
 /// vertex has joined by then. A missing value makes the values that it has a part in NaN.
@@ -150,7 +151,7 @@ impl Job for MeshDecimation {
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
-        crate::require_width(records, 1)
+        require_width(records, 1)
     }
 
     fn key(&self, record: Record) -> Option<Key> {

@@ -8,6 +8,7 @@ use smart_core::{
 };
 
 use super::tile::Tile;
+use crate::checks::require_width;
 
 /// Emits each tile of a grid as [`TileLevels`]. The key is the index of the tile's first value.
 ///
@@ -123,7 +124,7 @@ impl Job for Decimation {
         self.whole = field.whole();
         self.coding.dtype = field.dtype();
         self.coding.fills = field.attributes().fills.clone();
-        crate::require_width(records, 1)
+        require_width(records, 1)
     }
 
     fn traversal(&self) -> Traversal {
