@@ -69,6 +69,11 @@ pub trait Job: Send + Sync + Sized {
         None
     }
 
+    /// Whether the job uses [`Record::weight`]. Only then may a pipeline file give it a `weight`.
+    fn takes_weights(&self) -> bool {
+        false
+    }
+
     /// Prepares for `records`, before the first iteration. Extra data is the job's own fields.
     fn set_up(&mut self, _records: &Records) -> Result<()> {
         Ok(())

@@ -35,6 +35,7 @@ mod field;
 mod guard;
 mod job;
 mod map;
+mod order;
 mod records;
 mod reducer;
 mod region;
@@ -42,6 +43,7 @@ mod run;
 mod schedule;
 #[doc(hidden)]
 pub mod scratch;
+mod search;
 #[doc(hidden)]
 pub mod simd;
 mod tile_records;
@@ -62,3 +64,5 @@ pub use run::TileValue;
 pub use run::{Record, Run};
 pub use schedule::{AnyTask, Fed, Scheduler, Settings, SpaceSharing, Task, WhenFull};
 pub use traversal::Traversal;
+#[doc(hidden)]
+pub use {field::Source, order::Part, schedule::Halo};

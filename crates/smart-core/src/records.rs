@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::field::SharedField;
+use crate::order::Part;
 use crate::region::Region;
 use crate::require;
 
@@ -13,8 +14,10 @@ pub struct Records<'a> {
     pub(crate) fields: Vec<&'a SharedField<'a>>,
     /// How many consecutive values make a record. Above 1 only if there is one field.
     pub(crate) consecutive: usize,
-    /// The regions to which a traversal of tiles is limited, if it is.
+    /// The regions to which the traversal is limited, if it is.
     pub(crate) only: Option<&'a [Region]>,
+    pub(crate) weight: Option<&'a SharedField<'a>>,
+    pub(crate) selection: Option<&'a SharedField<'a>>,
 }
 
 impl SharedField<'_> {
@@ -24,6 +27,8 @@ impl SharedField<'_> {
             fields: vec![self],
             consecutive: 1,
             only: None,
+            weight: None,
+            selection: None,
         }
     }
 }
@@ -65,13 +70,67 @@ impl<'a> Records<'a> {
         }
         Ok(Self {
             fields: fields.to_vec(),
-            consecutive: 1,
-            only: None,
+            ..fields[0].records()
         })
     }
 
-    /// Limits a [`Tiles`](crate::Traversal::Tiles) traversal to `regions`, each within one piece of
-    /// this rank. A caller bounds its memory by working through a field in such batches.
+    /// Gives each record the value of `field` as its [weight](crate::Record::weight). A record
+    /// whose weight is missing has missing values. Not for consecutive values, windows or tiles.
+    pub fn weighted(mut self, field: &'a SharedField<'a>) -> Result<Self> {
+        self.check_beside(field)?;
+        self.weight = Some(field);
+        Ok(self)
+    }
+
+    /// Leaves out the records at which `field` is 0 or missing. In a traversal of cells, whose runs
+    /// are whole boxes, they have missing values instead. Not for consecutive values, windows or
+    /// tiles.
+    pub fn selected(mut self, field: &'a SharedField<'a>) -> Result<Self> {
+        self.check_beside(field)?;
+        self.selection = Some(field);
+        Ok(self)
+    }
+
+    /// Whether the records have weights.
+    pub fn is_weighted(&self) -> bool {
+        self.weight.is_some()
+    }
+
+    /// Fails unless `field` has one value for each record.
+    fn check_beside(&self, field: &SharedField) -> Result<()> {
+        require!(
+            self.consecutive == 1,
+            "records of consecutive values have no weights and no selection"
+        );
+        if !self.field().is_cut_like(field) {
+            return Err(cut_differently(self.field(), field));
+        }
+        Ok(())
+    }
+
+    /// Whether both read the very same fields in the same way.
+    pub(crate) fn is_same_as(&self, other: &Records) -> bool {
+        let addresses = |records: &Records| {
+            let members = records.fields.iter().copied().map(Some);
+            let all = members.chain([records.weight, records.selection]);
+            Vec::from_iter(all.map(|field| field.map(|field| std::ptr::from_ref(field).addr())))
+        };
+        self.consecutive == other.consecutive
+            && self.only == other.only
+            && addresses(self) == addresses(other)
+    }
+
+    /// The records of a box in a piece, one after another, if they can be read where they lie.
+    pub(crate) fn in_place(&self, piece: usize, region: &Region) -> Option<&'a [f64]> {
+        match self.fields[..] {
+            [field] => field.in_place(&Part::row_major(piece, *region)),
+            _ => None,
+        }
+    }
+
+    /// Limits a traversal of [tiles](crate::Traversal::Tiles) or of records to those of `regions`
+    /// that lie within one piece of this rank. A caller bounds its memory by working through a
+    /// field in such batches.
     #[must_use]
     pub fn only(mut self, regions: &'a [Region]) -> Self {
         self.only = Some(regions);

@@ -109,9 +109,10 @@ impl<'a, J: Job> Reducer<'a, J> {
                 reach,
             } => self.reduce_window(job, run, &region, axis, reach),
             Place::Tile(tile) => self.reduce_tile(job, run, tile),
-            Place::Within { .. } | Place::Counted { .. } | Place::Listed(_) => {
-                self.reduce_in_order(job, run)
-            }
+            Place::Within { .. }
+            | Place::Reordered { .. }
+            | Place::Counted { .. }
+            | Place::Listed(_) => self.reduce_in_order(job, run),
         }
     }
 

@@ -194,7 +194,7 @@ impl Region {
     }
 
     /// The number of leading axes that are only padding.
-    fn padding(&self) -> usize {
+    pub(crate) fn padding(&self) -> usize {
         MAX_AXES - self.axes
     }
 

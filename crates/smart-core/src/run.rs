@@ -7,6 +7,7 @@ use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
 use crate::field::{Array, Attributes};
+use crate::order::{AxisOrder, Part};
 use crate::region::Region;
 use crate::vectorized;
 
@@ -19,6 +20,8 @@ pub(crate) enum Place<'a> {
         offset: usize,
         consecutive: usize,
     },
+    /// All of `region`, in an `order` that is not the row-major one.
+    Reordered { region: Region, order: AxisOrder },
     /// Records of `region` whose indices count up from `first`.
     Counted { region: Region, first: u64 },
     /// Records with these indices.
@@ -40,6 +43,21 @@ pub(crate) struct Tile<'a> {
     pub(crate) attributes: &'a Attributes,
     /// The number of each value's vertex, if the field is lent by vertex.
     pub(crate) vertex_numbers: Option<&'a [u64]>,
+}
+
+impl Place<'_> {
+    /// The place of a run that is all of `part`.
+    pub(crate) fn of_part(part: &Part) -> Self {
+        let Part { region, order, .. } = *part;
+        if order != AxisOrder::ROW_MAJOR {
+            return Self::Reordered { region, order };
+        }
+        Self::Within {
+            region,
+            offset: 0,
+            consecutive: 1,
+        }
+    }
 }
 
 /// How a run holds its values.
@@ -98,19 +116,33 @@ pub struct Run<'a> {
     /// The field's global array.
     pub(crate) whole: Region,
     pub(crate) place: Place<'a>,
+    /// If a selection has taken records out: for each that is left, its number in `place`.
+    pub(crate) kept: Option<&'a [u32]>,
+    pub(crate) weights: Option<&'a [f64]>,
+    pub(crate) piece: Option<usize>,
 }
 
 impl<'a> Run<'a> {
     /// A run of records of `width` values, at `place` in a field whose global array is `whole`.
-    pub(crate) fn new(values: Values<'a>, width: usize, whole: Region, place: Place<'a>) -> Self {
+    pub(crate) fn new(
+        values: Values<'a>,
+        width: usize,
+        whole: Region,
+        place: Place<'a>,
+        kept: Option<&'a [u32]>,
+    ) -> Self {
         let mut run = Self {
             values,
             width,
             whole,
             place,
+            kept,
+            weights: None,
+            piece: None,
         };
         // Finding an index within a box takes divisions. Where indices count up, a sum does.
         if let Place::Within { region, .. } = place
+            && kept.is_none()
             && let Some(last) = run.record_count().checked_sub(1)
         {
             let first = run.index(0);
@@ -148,6 +180,36 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Each member's values, unless the records lie one after another and have several.
+    #[doc(hidden)]
+    #[inline]
+    pub fn columns(&self) -> Option<&[&'a [f64]]> {
+        match &self.values {
+            Values::Separate { members, .. } => Some(members),
+            Values::Interleaved(values) => (self.width == 1).then(|| std::slice::from_ref(values)),
+        }
+    }
+
+    /// The weight of each record, if the records have weights.
+    #[inline]
+    pub fn weights(&self) -> Option<&'a [f64]> {
+        self.weights
+    }
+
+    /// In a [`Cells`](crate::Traversal::Cells) traversal, which of this rank's pieces holds the
+    /// run.
+    #[doc(hidden)]
+    pub fn piece(&self) -> Option<usize> {
+        self.piece
+    }
+
+    /// The [`Record::index`] of the record that has `number` in the run.
+    #[doc(hidden)]
+    #[inline]
+    pub fn index_of(&self, number: usize) -> u64 {
+        self.index(number)
+    }
+
     /// The number of values in a record.
     #[inline]
     pub fn width(&self) -> usize {
@@ -159,6 +221,7 @@ impl<'a> Run<'a> {
     pub fn region(&self) -> Region {
         match self.place {
             Place::Within { region, .. }
+            | Place::Reordered { region, .. }
             | Place::Counted { region, .. }
             | Place::Window { region, .. } => region,
             Place::Tile(tile) => tile.values.region(),
@@ -198,12 +261,16 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Turns a record's number in its run into its index in the field.
+/// Finds a record's index in the field, and its weight, from its number in its run.
 ///
 /// A record cannot simply refer to its [`Run`]: the cells in a run fix its lifetime parameter, so
 /// `Record` would need a second one. A trait object hides it.
 pub(crate) trait Indices {
     fn index(&self, number: usize) -> u64;
+
+    fn weight(&self, _number: usize) -> f64 {
+        1.0
+    }
 
     /// See [`Record::tile_value`].
     fn tile_value(&self, _number: usize) -> Option<TileValue<'_>> {
@@ -213,8 +280,17 @@ pub(crate) trait Indices {
 
 impl Indices for Run<'_> {
     #[inline]
+    fn weight(&self, number: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[number])
+    }
+
+    #[inline]
     fn index(&self, number: usize) -> u64 {
+        let number = self.kept.map_or(number, |kept| kept[number] as usize);
         match self.place {
+            Place::Reordered { region, order } => {
+                self.whole.offset(order.position(&region, number)) as u64
+            }
             Place::Counted { first, .. } => first + number as u64,
             Place::Listed(indices) => indices[number],
             Place::Within {
@@ -272,6 +348,12 @@ impl<'a> Record<'a> {
             all_finite &= value.is_finite();
         }
         all_finite
+    }
+
+    /// The record's weight, or 1 if the records have none. It is finite if the values are.
+    #[inline]
+    pub fn weight(&self) -> f64 {
+        self.run.weight(self.number)
     }
 
     /// The record's number in the global row-major order; on a mesh, its vertex number.

@@ -13,7 +13,8 @@ const MAX_REACH: usize = 1 << 20;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Traversal {
-    /// Each record once, in runs. Objects combine into one map that every rank gets.
+    /// Each record once, in runs, in the order that is fastest to read. Objects combine into one
+    /// map that every rank gets.
     Records,
     /// Keys are the row-major indices of the field, and a key's records lie within `reach` of it on
     /// `axis`. A run is a box with that margin, fetched from other ranks where they hold it.
@@ -43,8 +44,14 @@ impl Traversal {
             "this job takes no records of consecutive values"
         );
         require!(
-            records.only.is_none() || matches!(self, Self::Tiles(_)),
-            "only tiles can be limited to regions"
+            records.only.is_none()
+                || (matches!(self, Self::Tiles(_) | Self::Records) && records.consecutive == 1),
+            "only tiles and single records can be limited to regions"
+        );
+        require!(
+            matches!(self, Self::Records | Self::Cells(_))
+                || (records.weight.is_none() && records.selection.is_none()),
+            "windows and tiles take no weights and no selection"
         );
         match self {
             Self::Records => {}
@@ -73,11 +80,11 @@ impl Traversal {
     }
 
     /// Whether results depend on which records lie next to each other in the global array.
-    fn uses_neighbours(&self) -> bool {
+    pub(crate) fn uses_neighbours(&self) -> bool {
         match self {
             Self::Records | Self::Tiles(_) => false,
             Self::Window { reach, .. } => *reach > 0,
-            Self::Cells(_) => true,
+            Self::Cells(cell) => cell.iter().any(|&length| length > 1),
         }
     }
 }

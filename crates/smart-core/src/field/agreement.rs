@@ -153,7 +153,9 @@ impl Layouts {
             shared.push(SharedField {
                 header: field.header,
                 views: placed_in(&layout, comm.rank(), field.views),
+                dtype: layout.dtype,
                 layout,
+                output: None,
             });
         }
         if self.by_name.len() > MAX_REMEMBERED {

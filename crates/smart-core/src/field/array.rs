@@ -148,8 +148,14 @@ impl Array {
         self.piece().view().expect("an array fits its own memory")
     }
 
-    /// A copy of `part` of `view`, in the memory of `spare` if that has the right size.
-    pub(crate) fn copy_of(view: &View, part: Region, spare: Option<Self>) -> Result<Self> {
+    /// A copy of `part` of `view`, in the memory of `spare` if that has the right size. The values
+    /// are packed as `placement` says, so they are row-major only if that is.
+    pub(crate) fn copy_of(
+        view: &View,
+        part: Region,
+        placement: Placement,
+        spare: Option<Self>,
+    ) -> Result<Self> {
         let dtype = view.dtype;
         let mut array = match spare {
             Some(spare) if spare.bytes().len() == part.len() * dtype.size() => Self {
@@ -159,7 +165,7 @@ impl Array {
             },
             _ => Self::zeros(dtype, part)?,
         };
-        view.read_bytes(&part, array.bytes_mut(), Placement::packed(&part));
+        view.read_bytes(&part, array.bytes_mut(), placement);
         Ok(array)
     }
 
@@ -200,7 +206,7 @@ impl Piece<'_> {
         if view.region.is_empty() {
             Array::zeros(view.dtype, view.region)
         } else {
-            Array::copy_of(&view, view.region, None)
+            Array::copy_of(&view, view.region, Placement::packed(&view.region), None)
         }
     }
 }

@@ -9,6 +9,13 @@ use crate::error::Result;
 use crate::region::Region;
 use crate::require;
 
+/// The note that names a grid's axes, with one letter for each.
+const AXES_NOTE: &str = "canopus_axes";
+const LAYOUT_NOTE: &str = "layout";
+const DIRECTIONS: [char; 3] = ['x', 'y', 'z'];
+/// The letters of an axis that is no direction in space.
+const OTHER_AXIS: [char; 2] = ['-', 't'];
+
 /// What a field's values mean. A store keeps all of it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -33,8 +40,48 @@ impl Attributes {
     /// neighbours in space.
     pub fn is_unstructured(&self) -> bool {
         self.notes
-            .get("layout")
+            .get(LAYOUT_NOTE)
             .is_some_and(|layout| layout == "unstructured")
+    }
+
+    /// Which of a grid's `axes` runs along x, y or z, which are `direction` 0, 1 and 2, if any
+    /// does.
+    ///
+    /// The last axis is x, the one before it y and the one before that z, unless they are
+    /// [named](crate::Field::axes).
+    pub fn axis_along(&self, direction: usize, axes: usize) -> Option<usize> {
+        let letter = *DIRECTIONS.get(direction)?;
+        match self.axis_names() {
+            Some(names) => names.chars().take(axes).position(|name| name == letter),
+            None => axes.checked_sub(direction + 1),
+        }
+    }
+
+    /// One letter for each axis, if the axes are [named](crate::Field::axes).
+    pub fn axis_names(&self) -> Option<&str> {
+        self.notes.get(AXES_NOTE).map(String::as_str)
+    }
+
+    /// Names the axes, as [`Field::axes`](crate::Field::axes) does.
+    pub fn name_axes(&mut self, names: &str) {
+        let letters = names.to_lowercase().replace([',', ' '], "");
+        self.notes.insert(AXES_NOTE.into(), letters);
+    }
+
+    /// Whether positions are given, and are not just the indices.
+    #[doc(hidden)]
+    pub fn has_geometry(&self) -> bool {
+        !(self.origin.is_empty() && self.spacing.is_empty() && self.coordinates.is_empty())
+    }
+
+    /// What also holds for another quantity at the same places.
+    pub(super) fn only_geometry(&self) -> Self {
+        let mut geometry = self.clone();
+        geometry.fills.clear();
+        geometry
+            .notes
+            .retain(|key, _| [AXES_NOTE, LAYOUT_NOTE].contains(&key.as_str()));
+        geometry
     }
 
     /// The position of `index` on `axis`.
@@ -107,6 +154,23 @@ impl Attributes {
                 "axis {axis} has {length} values but {count} coordinates"
             );
         }
-        Ok(())
+        match self.axis_names() {
+            Some(names) => check_axis_names(names, shape),
+            None => Ok(()),
+        }
     }
+}
+
+fn check_axis_names(names: &str, shape: &[usize]) -> Result<()> {
+    require!(
+        names.chars().count() == shape.len(),
+        "axes \"{names}\" must have one letter for each axis of the shape {shape:?}"
+    );
+    for name in names.chars().filter(|name| !OTHER_AXIS.contains(name)) {
+        require!(
+            DIRECTIONS.contains(&name) && names.matches(name).count() == 1,
+            "axes \"{names}\" may have x, y and z once each, and - or t for any other axis"
+        );
+    }
+    Ok(())
 }

@@ -84,6 +84,15 @@ impl<'a> Field<'a> {
         self
     }
 
+    /// Names the axes in their order, as in `"xyz"` or `"x,y,z"`, with `-` for one that is no
+    /// direction in space. Without names the last axis is x, the one before y, and the one before
+    /// that z. Positions, pictures and exports follow the names.
+    #[must_use]
+    pub fn axes(mut self, names: &str) -> Self {
+        self.header.attributes.name_axes(names);
+        self
+    }
+
     /// Replaces all attributes.
     #[must_use]
     pub fn attributes(mut self, attributes: Attributes) -> Self {

@@ -12,8 +12,10 @@ mod lent;
 mod owned;
 mod piece;
 mod placement;
+mod ranges;
 mod rows;
 mod shared;
+mod source;
 mod vertices;
 mod view;
 
@@ -25,5 +27,7 @@ pub(crate) use self::owned::OwnedField;
 pub use self::piece::Piece;
 pub(crate) use self::placement::Placement;
 pub use self::shared::{SharedField, Snapshot};
+pub(crate) use self::source::Output;
+pub use self::source::Source;
 pub use self::vertices::Vertices;
 pub(crate) use self::view::View;

@@ -3,10 +3,12 @@
 use super::array::Array;
 use super::lent::{Field, Header};
 use super::piece::Piece;
+use super::placement::Placement;
 use super::vertices::Vertices;
 use super::view::View;
 use crate::element::DType;
 use crate::error::Result;
+use crate::region::MAX_AXES;
 
 /// A packed copy of this rank's pieces of a field.
 #[derive(Clone, Debug)]
@@ -19,7 +21,11 @@ pub(crate) struct OwnedField {
 
 #[derive(Clone, Debug)]
 struct OwnedPiece {
+    /// Its values are in the order of the original's memory, so that jobs walk both alike, and give
+    /// the same bits.
     array: Array,
+    /// The distance between neighbours on each axis, in values.
+    strides: [usize; MAX_AXES],
     /// The numbers of the array's values, if the piece was lent by vertex.
     vertices: Option<Vertices>,
 }
@@ -31,8 +37,13 @@ impl OwnedPiece {
             Some(vertices) => {
                 Piece::from_bytes(array.bytes(), array.dtype(), array.shape()).vertices(vertices)
             }
-            None => array.piece(),
+            None => self.in_its_place(),
         }
+    }
+
+    fn in_its_place(&self) -> Piece<'_> {
+        let padding = self.array.region().padding();
+        self.array.piece().strides(&self.strides[padding..])
     }
 }
 
@@ -54,8 +65,10 @@ impl OwnedField {
         let mut spare_arrays = spare_pieces.into_iter().map(|piece| piece.array);
         let mut pieces = Vec::new();
         for view in views {
+            let placement = Placement::within_part(&view.as_part(pieces.len()), &view.region);
             pieces.push(OwnedPiece {
-                array: Array::copy_of(view, view.region, spare_arrays.next())?,
+                array: Array::copy_of(view, view.region, placement, spare_arrays.next())?,
+                strides: placement.strides,
                 vertices: view.vertices.as_ref().map(Vertices::packed),
             });
         }
@@ -66,10 +79,33 @@ impl OwnedField {
         })
     }
 
+    /// The field whose values are `arrays`, one for each of `views` and of its region.
+    pub(super) fn from_arrays(header: Header, views: &[View], arrays: Vec<Array>) -> Self {
+        assert_eq!(views.len(), arrays.len());
+        let mut pieces = Vec::new();
+        for (view, array) in views.iter().zip(arrays) {
+            assert_eq!((view.region, DType::F64), (array.region(), array.dtype()));
+            pieces.push(OwnedPiece {
+                strides: view.region.strides(),
+                array,
+                vertices: view.vertices.as_ref().map(Vertices::packed),
+            });
+        }
+        Self {
+            header,
+            dtype: None,
+            pieces,
+        }
+    }
+
     pub(super) fn views(&self) -> Vec<View<'_>> {
         let mut views = Vec::new();
         for piece in &self.pieces {
-            views.push(piece.array.view().numbered(piece.vertices.clone()));
+            let view = piece
+                .in_its_place()
+                .view()
+                .expect("a copy fits its own memory");
+            views.push(view.numbered(piece.vertices.clone()));
         }
         views
     }

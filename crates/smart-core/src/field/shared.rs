@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
+use super::array::Array;
 use super::attributes::Attributes;
 use super::layout::Layout;
 use super::lent::Header;
 use super::owned::OwnedField;
 use super::placement::Placement;
+use super::source::{Output, Source};
 use super::view::View;
 use crate::element::DType;
 use crate::error::Result;
+use crate::order::Part;
 use crate::region::Region;
 
 /// A field that has been checked on all ranks, by [`Scheduler::share`](crate::Scheduler::share).
@@ -19,9 +22,13 @@ pub struct SharedField<'a> {
     pub(crate) layout: Arc<Layout>,
     /// This rank's pieces that hold values, in the order in which `layout` lists them.
     pub(crate) views: Vec<View<'a>>,
+    /// That of the layout, unless the field is computed.
+    pub(crate) dtype: DType,
+    /// What computes the values, unless they lie in memory.
+    pub(crate) output: Option<Output<'a>>,
 }
 
-impl SharedField<'_> {
+impl<'a> SharedField<'a> {
     /// The field's name.
     pub fn name(&self) -> &str {
         &self.header.name
@@ -29,7 +36,7 @@ impl SharedField<'_> {
 
     /// The type of the values.
     pub fn dtype(&self) -> DType {
-        self.layout.dtype
+        self.dtype
     }
 
     /// The global array.
@@ -76,6 +83,64 @@ impl SharedField<'_> {
             && ours.pieces == theirs.pieces
     }
 
+    /// Whether the field is a grid whose positions are given axis by axis, by its attributes.
+    #[doc(hidden)]
+    pub fn has_straight_axes(&self) -> bool {
+        self.mesh().is_none() && !self.is_numbered() && !self.attributes().is_unstructured()
+    }
+
+    /// A field of `f64` with this one's pieces and geometry, whose values are `output` of `source`.
+    #[doc(hidden)]
+    pub fn computed(&self, name: &str, source: &'a dyn Source, output: usize) -> Self {
+        let output = Output {
+            source,
+            number: output,
+        };
+        let mut views = Vec::new();
+        for (piece, view) in self.views.iter().enumerate() {
+            views.push(View::computed(
+                output,
+                &view.as_part(piece),
+                view.vertices.clone(),
+            ));
+        }
+        Self {
+            header: Header {
+                name: name.into(),
+                shape: self.header.shape.clone(),
+                attributes: self.attributes().only_geometry(),
+                mesh: self.header.mesh.clone(),
+            },
+            layout: self.layout.clone(),
+            views,
+            dtype: DType::F64,
+            output: Some(output),
+        }
+    }
+
+    /// Whether the values are computed as they are read.
+    #[doc(hidden)]
+    pub fn is_computed(&self) -> bool {
+        self.output.is_some()
+    }
+
+    /// The values of `part` where they lie, if they need no conversion and have no gaps.
+    #[doc(hidden)]
+    pub fn in_place(&self, part: &Part) -> Option<&'a [f64]> {
+        // Fill values must become NaN, which takes a copy.
+        if !self.attributes().fills.is_empty() {
+            return None;
+        }
+        self.views[part.piece].slice(part)
+    }
+
+    /// Fills `out` with the values of `part`, with NaN for fill values.
+    #[doc(hidden)]
+    pub fn read(&self, part: &Part, out: &mut [f64]) {
+        let placement = Placement::within_part(part, &part.region);
+        self.views[part.piece].read_values(&part.region, self.attributes(), out, placement);
+    }
+
     /// The field with this rank's one piece, of one axis, read in another `order` of its places.
     #[doc(hidden)]
     pub fn reordered(&self, order: &[usize]) -> Result<Self> {
@@ -104,13 +169,34 @@ impl SharedField<'_> {
         values
     }
 
+    /// Fills `out` with the values of `piece` from its row-major `offset` on, with NaN for fills.
+    #[doc(hidden)]
+    pub fn read_stretch(&self, piece: usize, offset: usize, out: &mut [f64]) {
+        let view = &self.views[piece];
+        let range = offset..offset + out.len();
+        view.read_range(self.attributes(), &view.region, range, out);
+    }
+
+    /// A snapshot with this field's pieces and geometry, whose values are `arrays` of `f64`.
+    #[doc(hidden)]
+    pub fn snapshot_of(&self, arrays: Vec<Array>) -> Snapshot {
+        let mut header = self.header.clone();
+        header.attributes.fills.clear();
+        Snapshot {
+            copy: OwnedField::from_arrays(header, &self.views, arrays),
+            dtype: DType::F64,
+            layout: self.layout.clone(),
+        }
+    }
+
     /// Copies this rank's pieces, to read them at a later step. Reuses the memory of `spare`.
     pub fn snapshot(&self, spare: Option<Snapshot>) -> Result<Snapshot> {
         let spare = spare.map(|spare| spare.copy);
-        // The copy needs no type of its own, since it keeps the layout.
+        // The copy needs no type of its own, since the snapshot keeps it.
         let copy = OwnedField::from_views(self.header.clone(), None, &self.views, spare)?;
         Ok(Snapshot {
             copy,
+            dtype: self.dtype,
             layout: self.layout.clone(),
         })
     }
@@ -121,6 +207,7 @@ impl SharedField<'_> {
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     copy: OwnedField,
+    dtype: DType,
     layout: Arc<Layout>,
 }
 
@@ -131,6 +218,8 @@ impl Snapshot {
             header: self.copy.header.clone(),
             layout: self.layout.clone(),
             views: self.copy.views(),
+            dtype: self.dtype,
+            output: None,
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::require;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Vertices(Arc<Numbering>);
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Eq)]
 struct Numbering {
     /// The number of vertices in the piece, ghosts too. A vertex's *place* is its index there.
     len: usize,

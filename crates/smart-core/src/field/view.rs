@@ -5,13 +5,26 @@ use std::marker::PhantomData;
 use super::attributes::Attributes;
 use super::placement::Placement;
 use super::rows::Rows;
+use super::source::Output;
 use super::vertices::Vertices;
 use crate::element::{DType, Element};
 use crate::error::Result;
+use crate::order::{AxisOrder, Part};
 use crate::region::{LAST_AXIS, MAX_AXES, Region};
+use crate::scratch::Buffer;
 use crate::{require, vectorized, with_element};
 
-/// The values of `region`, somewhere in borrowed memory.
+/// A source is asked for this many values at a time.
+const COMPUTED_AT_ONCE: usize = 1 << 12;
+
+/// Where the values of a computed view come from.
+#[derive(Clone, Copy, Debug)]
+struct Computed<'a> {
+    output: Output<'a>,
+    piece: usize,
+}
+
+/// The values of `region`, somewhere in borrowed memory, or computed as they are read.
 #[derive(Clone, Debug)]
 pub(crate) struct View<'a> {
     /// The value at the region's first corner. With `vertices`, that of the piece's first vertex.
@@ -22,10 +35,14 @@ pub(crate) struct View<'a> {
     strides: [isize; MAX_AXES],
     /// For a piece that is lent by vertex. `region` then counts the owned vertices alone.
     pub(crate) vertices: Option<Vertices>,
+    /// The order in which the values are fastest to read.
+    order: AxisOrder,
+    /// If this is there, `first` and `strides` mean nothing.
+    computed: Option<Computed<'a>>,
     memory: PhantomData<&'a [u8]>,
 }
 
-// SAFETY: a view stands for a shared borrow of plain numbers.
+// SAFETY: a view stands for a shared borrow of plain numbers, or of a source, which is `Sync`.
 unsafe impl Send for View<'_> {}
 // SAFETY: as above.
 unsafe impl Sync for View<'_> {}
@@ -49,7 +66,56 @@ impl<'a> View<'a> {
             region,
             strides,
             vertices,
+            order: AxisOrder::of_memory(region.shape, strides),
+            computed: None,
             memory: PhantomData,
+        }
+    }
+
+    /// The values of `output` in `part`.
+    pub(crate) fn computed(output: Output<'a>, part: &Part, vertices: Option<Vertices>) -> Self {
+        Self {
+            first: std::ptr::null(),
+            dtype: DType::F64,
+            region: part.region,
+            strides: [0; MAX_AXES],
+            vertices,
+            order: part.order,
+            computed: Some(Computed {
+                output,
+                piece: part.piece,
+            }),
+            memory: PhantomData,
+        }
+    }
+
+    /// The view of `values`, which are those of `part` in its order.
+    fn of_values(values: &'a [f64], part: &Part) -> Self {
+        assert_eq!(values.len(), part.region.len());
+        let strides = part.order.strides(&part.region);
+        let byte_strides = strides.map(|stride| (stride * size_of::<f64>()) as isize);
+        // SAFETY: these strides pack the region, and `values` has just as many.
+        unsafe {
+            Self::new(
+                values.as_ptr().cast(),
+                DType::F64,
+                part.region,
+                byte_strides,
+                None,
+            )
+        }
+    }
+
+    pub(crate) fn order(&self) -> AxisOrder {
+        self.order
+    }
+
+    /// All of the view, in its own order, if it is this `piece` of its field.
+    pub(crate) fn as_part(&self, piece: usize) -> Part {
+        Part {
+            piece,
+            region: self.region,
+            order: self.order,
         }
     }
 
@@ -68,6 +134,10 @@ impl<'a> View<'a> {
 
     /// The same values of a view of one axis, in another `order` of all its places.
     pub(super) fn reordered(&self, order: &[usize]) -> Result<Self> {
+        require!(
+            self.computed.is_none(),
+            "a computed field cannot be reordered"
+        );
         let len = self.region.len();
         require!(
             self.region.axes() == 1 && order.len() == len,
@@ -89,14 +159,17 @@ impl<'a> View<'a> {
         })
     }
 
-    /// The values of `part` in place, if they are aligned `T`s in row-major order with no gap.
-    pub(crate) fn slice<T: Element>(&self, part: &Region) -> Option<&'a [T]> {
-        let first = self.corner(part).cast::<T>();
-        if self.dtype != T::DTYPE || !first.is_aligned() || !self.is_contiguous(part) {
+    /// The values of `part` in place, if they are aligned `T`s in its order with no gap.
+    pub(crate) fn slice<T: Element>(&self, part: &Part) -> Option<&'a [T]> {
+        if self.computed.is_some() || self.dtype != T::DTYPE {
+            return None;
+        }
+        let first = self.corner(&part.region).cast::<T>();
+        if !first.is_aligned() || !self.is_contiguous(part) {
             return None;
         }
         // SAFETY: `corner` checked that `part` is in the view, and its values are just these bytes.
-        Some(unsafe { std::slice::from_raw_parts(first, part.len()) })
+        Some(unsafe { std::slice::from_raw_parts(first, part.region.len()) })
     }
 
     /// Copies `part` into `out` as `f64`, with NaN for fill values.
@@ -107,16 +180,40 @@ impl<'a> View<'a> {
         out: &mut [f64],
         placement: Placement,
     ) {
+        if let Some(computed) = self.computed {
+            return self.compute_in_boxes(computed, part, &mut |values| {
+                let placement = placement.of_inner(part, &values.region);
+                values.read_values(&values.region, &Attributes::default(), out, placement);
+            });
+        }
         with_element!(self.dtype, T => self.read_widened::<T>(part, attributes, out, placement));
     }
 
     /// Copies `part` into `out` bit for bit. `placement` counts values, not bytes.
     pub(crate) fn read_bytes(&self, part: &Region, out: &mut [u8], placement: Placement) {
+        if let Some(computed) = self.computed {
+            return self.compute_in_boxes(computed, part, &mut |values| {
+                let placement = placement.of_inner(part, &values.region);
+                values.read_bytes(&values.region, out, placement);
+            });
+        }
         match self.dtype.size() {
             1 => self.read(part, out.as_chunks_mut().0, placement, u8::to_ne_bytes),
             2 => self.read(part, out.as_chunks_mut().0, placement, u16::to_ne_bytes),
             4 => self.read(part, out.as_chunks_mut().0, placement, u32::to_ne_bytes),
             _ => self.read(part, out.as_chunks_mut().0, placement, u64::to_ne_bytes),
+        }
+    }
+
+    /// Computes `region` a small box at a time, and lets `take` copy each. A missing value is NaN.
+    fn compute_in_boxes(&self, computed: Computed, region: &Region, take: &mut dyn FnMut(&View)) {
+        let mut buffer = Buffer::new(COMPUTED_AT_ONCE);
+        let all = self.as_part(computed.piece).with_region(*region);
+        for part in all.cut(COMPUTED_AT_ONCE) {
+            let values = &mut buffer[..part.region.len()];
+            computed.output.compute(&part, values);
+            vectorized!(|_| make_missing_nan(values));
+            take(&View::of_values(values, &part));
         }
     }
 
@@ -179,19 +276,20 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Whether the values of `part` lie in row-major order with no gap.
-    fn is_contiguous(&self, part: &Region) -> bool {
-        let packed_strides = part.strides();
+    /// Whether the values of `part` lie in its order with no gap.
+    fn is_contiguous(&self, part: &Part) -> bool {
+        let packed_strides = part.order.strides(&part.region);
         // The stride of an axis of length 1 is never used.
         let is_packed = |axis: usize| {
             let packed_bytes = packed_strides[axis] * self.dtype.size();
-            part.shape[axis] == 1 || self.strides[axis] == packed_bytes as isize
+            part.region.shape[axis] == 1 || self.strides[axis] == packed_bytes as isize
         };
         self.scattered_places().is_none() && (0..MAX_AXES).all(is_packed)
     }
 
     /// The address of the first corner of `part`. Panics unless `part` has values, all in the view.
     fn corner(&self, part: &Region) -> *const u8 {
+        assert!(self.computed.is_none(), "a computed view has no memory");
         assert!(
             !part.is_empty() && self.region.covers(part),
             "{part:?} is not in {:?}",
@@ -203,6 +301,13 @@ impl<'a> View<'a> {
             offset += skipped as isize * self.strides[axis];
         }
         self.first.wrapping_offset(offset)
+    }
+}
+
+#[inline(always)]
+fn make_missing_nan(values: &mut [f64]) {
+    for value in values {
+        *value = if value.is_finite() { *value } else { f64::NAN };
     }
 }
 

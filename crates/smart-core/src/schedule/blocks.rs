@@ -1,7 +1,8 @@
 //! The shapes of the cache-sized blocks that pieces are cut into.
 //!
-//! They depend on indices alone, never on how a piece lies in memory. Each is meant for
-//! [`Region::tiles`], which cuts at the multiples of the shape in the field's indices.
+//! Records that may come in any order are cut along the piece's memory, by their number alone. The
+//! other shapes depend only on indices. Each is meant for [`Region::tiles`], which cuts at the
+//! multiples of the shape in the field's indices.
 
 use std::ops::Range;
 
@@ -11,17 +12,20 @@ use crate::region::Region;
 pub(super) const BLOCK_VALUES: usize = 1 << 15;
 /// The values in a run: 32 KiB, which jobs that share a pass find in the first-level cache.
 pub(super) const RUN_VALUES: usize = 1 << 12;
-/// A block spans this much of the first axis, which is a cache line of a column-major piece.
-const LEAST_ON_FIRST_AXIS: usize = 8;
 /// A window's block is this many reaches long, so that its two margins add at most a quarter.
 const LEAST_REACHES: usize = 8;
 
-/// The block shape for a job that takes records of `width` values in any order.
-pub(super) fn shape_for_records(piece: &Region, width: usize) -> Vec<usize> {
-    let ones = vec![1; piece.axes()];
-    let mut least = ones.clone();
-    least[0] = LEAST_ON_FIRST_AXIS;
-    grown_shape(piece, &least, &ones, BLOCK_VALUES / width)
+/// Records of up to this many fields have blocks and runs of one length, so they can share a pass.
+const FEW_FIELDS: usize = 4;
+
+/// The records in a block, for a job that takes one value from each of so many `fields`.
+pub(super) fn records_per_block(fields: usize) -> usize {
+    (BLOCK_VALUES / fields.div_ceil(FEW_FIELDS)).max(1)
+}
+
+/// The records in a run of such a job.
+pub(super) fn records_per_run(fields: usize) -> usize {
+    (RUN_VALUES / fields.div_ceil(FEW_FIELDS)).max(1)
 }
 
 /// A block shape that is long on `axis`, so that the margins add little.

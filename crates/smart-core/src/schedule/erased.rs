@@ -18,7 +18,7 @@ pub struct AnyTask<'t>(pub(super) &'t mut dyn ErasedTask);
 /// What the scheduler asks of a task, in the order in which it asks.
 pub(super) trait ErasedTask: Send + Sync {
     /// Prepares the job for `records`, and describes how it walks them. Tasks with equal
-    /// descriptions can share a pass.
+    /// descriptions can share their collectives.
     fn set_up(&mut self, records: &Records) -> Result<String>;
 
     fn traversal(&self) -> Traversal;
@@ -62,6 +62,14 @@ impl Partial {
     pub(super) fn new<T: Send + 'static>(map: CombinationMap<T>) -> Self {
         Self {
             map: Box::new(map),
+            peak: 0,
+        }
+    }
+
+    /// A stand-in, for the moment in which a real one is moved.
+    pub(super) fn none() -> Self {
+        Self {
+            map: Box::new(()),
             peak: 0,
         }
     }

@@ -8,7 +8,8 @@ use std::collections::BTreeMap;
 
 use crate::comm::Communicator;
 use crate::error::{Error, Result};
-use crate::field::{Array, Placement, SharedField};
+use crate::field::{Array, Attributes, Output, Placement, SharedField, Source, View};
+use crate::order::Part;
 use crate::region::Region;
 
 /// `region` widened by `reach` on both sides of `axis`, as far as `whole` goes.
@@ -17,6 +18,61 @@ pub(super) fn widened(region: &Region, axis: usize, reach: usize, whole: &Region
     let start = own.start.saturating_sub(reach);
     let end = (own.end + reach).min(whole.shape()[axis]);
     region.with_range(axis, start..end)
+}
+
+/// What lies around this rank's pieces of a computed field, for a source that needs neighbours.
+pub struct Halo {
+    own_pieces: Vec<Region>,
+    of_other_ranks: Vec<Array>,
+}
+
+impl Halo {
+    /// Fetches the values of `field` within `reach` of this rank's pieces on `axis`. Collective.
+    pub fn fetch(
+        comm: &dyn Communicator,
+        field: &SharedField,
+        axis: usize,
+        reach: usize,
+    ) -> Result<Self> {
+        Ok(Self {
+            own_pieces: field.pieces().map(|(region, _)| region).collect(),
+            of_other_ranks: comm.agree(fetch(comm, field, axis, reach))?,
+        })
+    }
+
+    /// Fills `out` with the field's values in `part`, which may reach beyond its piece. The field
+    /// is that `output` of `source`.
+    pub fn read(&self, source: &dyn Source, output: usize, part: &Part, out: &mut [f64]) {
+        let output = Output {
+            source,
+            number: output,
+        };
+        if self.own_pieces[part.piece].covers(&part.region) {
+            return output.compute(part, out);
+        }
+        let mut copy_overlap = |view: View| {
+            if let Some(overlap) = view.region.intersection(&part.region) {
+                let placement = Placement::within_part(part, &overlap);
+                view.read_values(&overlap, &Attributes::default(), out, placement);
+            }
+        };
+        for (piece, &region) in self.own_pieces.iter().enumerate() {
+            copy_overlap(View::computed(
+                output,
+                &Part {
+                    piece,
+                    region,
+                    ..*part
+                },
+                None,
+            ));
+        }
+        for array in &self.of_other_ranks {
+            if array.region().intersection(&part.region).is_some() {
+                copy_overlap(array.view());
+            }
+        }
+    }
 }
 
 /// Other ranks' values within `reach` of this rank's pieces on `axis`.

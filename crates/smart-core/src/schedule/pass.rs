@@ -8,13 +8,16 @@ use super::straddle::{self, Assembled};
 use crate::comm::Communicator;
 use crate::error::Result;
 use crate::field::Array;
+use crate::order::Part;
 use crate::records::Records;
 use crate::region::Region;
 use crate::traversal::Traversal;
 
 /// Records that are read at one time. `piece` counts this rank's pieces.
 pub(super) enum Block {
-    /// A box within a piece.
+    /// A box of records that may come in any order, and so come in that of the piece's memory.
+    Part(Part),
+    /// A box within a piece, in row-major order.
     Box { piece: usize, region: Region },
     /// A range of a piece's row-major order, made of whole records of consecutive values.
     Stretch { piece: usize, range: Range<usize> },
@@ -50,6 +53,8 @@ impl<'a> Pass<'a> {
         };
         if records.consecutive > 1 {
             pass.cut_into_stretches(comm)?;
+        } else if walks_memory(records, traversal) {
+            pass.cut_along_memory();
         } else {
             pass.cut_into_boxes();
         }
@@ -77,7 +82,43 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    /// Makes the blocks for records that have one value from each field.
+    /// Whether a pass over `other` would have the same blocks and runs on this rank. Both must have
+    /// this pass's traversal.
+    pub(super) fn also_serves(&self, other: &Records) -> bool {
+        let ours = self.records;
+        if !walks_memory(ours, self.traversal) {
+            return ours.is_same_as(other);
+        }
+        let run_length = |records: &Records| blocks::records_per_run(records.width());
+        let mut views = ours.field().views.iter().zip(&other.field().views);
+        ours.only == other.only
+            && run_length(ours) == run_length(other)
+            && blocks::records_per_block(ours.width()) == blocks::records_per_block(other.width())
+            && ours.field().is_cut_like(other.field())
+            && views.all(|(a, b)| a.order() == b.order() && a.vertices == b.vertices)
+    }
+
+    /// Makes the blocks for records that may come in any order.
+    fn cut_along_memory(&mut self) {
+        let most = blocks::records_per_block(self.records.width());
+        for (piece, view) in self.records.field().views.iter().enumerate() {
+            for region in self.wanted_in(&view.region) {
+                let part = view.as_part(piece).with_region(region);
+                self.blocks.extend(part.cut(most).map(Block::Part));
+            }
+        }
+    }
+
+    /// All of `piece`, or the regions in it to which the records are limited.
+    fn wanted_in(&self, piece: &Region) -> Vec<Region> {
+        let Some(only) = self.records.only else {
+            return vec![*piece];
+        };
+        let is_in_piece = |region: &Region| !region.is_empty() && piece.covers(region);
+        only.iter().copied().filter(is_in_piece).collect()
+    }
+
+    /// Makes the blocks for windows, cells and tiles.
     fn cut_into_boxes(&mut self) {
         for (piece, view) in self.records.field().views.iter().enumerate() {
             for region in self.boxes_of_piece(&view.region) {
@@ -89,23 +130,15 @@ impl<'a> Pass<'a> {
     fn boxes_of_piece(&self, piece: &Region) -> Vec<Region> {
         let width = self.records.width();
         let shape = match self.traversal {
-            Traversal::Records => blocks::shape_for_records(piece, width),
+            Traversal::Records => unreachable!("records are cut along memory"),
             Traversal::Window { axis, reach } => {
                 blocks::shape_for_windows(piece, *axis, *reach, width)
             }
             Traversal::Cells(cell) => blocks::shape_for_cells(piece, cell, width),
             Traversal::Tiles(tile) => tile.clone(),
         };
-        let Some(only) = self.records.only else {
-            return piece.tiles(&shape).collect();
-        };
-        let mut boxes = Vec::new();
-        for part in only {
-            if piece.covers(part) {
-                boxes.extend(part.tiles(&shape));
-            }
-        }
-        boxes
+        let wanted = self.wanted_in(piece);
+        wanted.iter().flat_map(|part| part.tiles(&shape)).collect()
     }
 
     fn fetch_halos(&mut self, comm: &dyn Communicator, axis: usize, reach: usize) -> Result<()> {
@@ -117,4 +150,10 @@ impl<'a> Pass<'a> {
         self.halos = comm.agree(fetched.into_iter().collect())?;
         Ok(())
     }
+}
+
+/// Whether each record is one place of the fields, and the places may come in any order. Tasks with
+/// different records can then share a pass.
+pub(super) fn walks_memory(records: &Records, traversal: &Traversal) -> bool {
+    *traversal == Traversal::Records && records.consecutive == 1
 }

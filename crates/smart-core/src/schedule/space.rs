@@ -199,11 +199,11 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
         let mut waited = Duration::ZERO;
         let copied = guarded(|| self.copy_into_cell(fields, &mut waited));
 
-        self.finished_here.extend(self.outcomes.try_iter());
+        let finished = self.finished_on_this_rank();
         let local = match &copied {
             Ok(contents) => Ok(Status {
                 is_full: matches!(contents, Contents::Dropped),
-                finished: self.finished_here.len(),
+                finished,
             }),
             Err(error) => Err(error.clone()),
         };
@@ -224,12 +224,25 @@ impl<T: Send + 'static, R: Send + 'static> SpaceSharing<T, R> {
             _ = steps.send(Step { tag, contents });
         }
         self.unreported += 1;
-        self.unreported -= status.finished;
         Ok(Fed {
             dropped: status.is_full,
             waited,
-            finished: self.finished_here.drain(..status.finished).collect(),
+            finished: self.take_finished(status.finished),
         })
+    }
+
+    /// How many steps have finished on this rank whose outcomes have not been returned.
+    #[doc(hidden)]
+    pub fn finished_on_this_rank(&mut self) -> usize {
+        self.finished_here.extend(self.outcomes.try_iter());
+        self.finished_here.len()
+    }
+
+    /// The oldest `count` outcomes, for a caller that has learnt that every rank has so many.
+    #[doc(hidden)]
+    pub fn take_finished(&mut self, count: usize) -> Vec<Result<R>> {
+        self.unreported -= count;
+        self.finished_here.drain(..count).collect()
     }
 
     /// Waits for the oldest step whose outcome has not been returned yet, if there is one.

@@ -12,8 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::comm::{Communicator, decode, encode};
 use crate::error::Result;
-use crate::field::{Attributes, Placement, SharedField, View};
-use crate::region::Region;
+use crate::field::SharedField;
 
 /// The records that this rank reads.
 pub(super) struct LocalRecords {
@@ -128,7 +127,7 @@ impl Survey<'_> {
         let view = &field.views[piece];
         let offset = range.start;
         let mut values = vec![0.0; range.len()];
-        read_range(view, field.attributes(), &field.whole(), range, &mut values);
+        view.read_range(field.attributes(), &field.whole(), range, &mut values);
 
         let record_start = offset - offset % self.width;
         let rank = self.holder_of(record_start).rank;
@@ -194,43 +193,4 @@ fn assemble(mut fragments: Vec<Fragment>, width: usize) -> Assembled {
         assembled.values.extend(fragment.values);
     }
     assembled
-}
-
-/// Copies a `range` of the row-major order of `frame` into `out`. `view` must hold all of it.
-pub(super) fn read_range(
-    view: &View,
-    attributes: &Attributes,
-    frame: &Region,
-    range: Range<usize>,
-    out: &mut [f64],
-) {
-    let mut done = 0;
-    while let Some(part) = first_box_of(frame, range.start + done..range.end) {
-        let placement = Placement {
-            first: done,
-            strides: frame.strides(),
-        };
-        view.read_values(&part, attributes, out, placement);
-        done += part.len();
-    }
-}
-
-/// The largest box that `range` of the row-major order of `frame` starts with, unless it is empty.
-///
-/// In a frame of 4 × 10, the range 7..35 starts with the last 3 values of row 0. What is left,
-/// 10..35, starts with rows 1 and 2.
-fn first_box_of(frame: &Region, range: Range<usize>) -> Option<Region> {
-    let strides = frame.strides();
-    // The first axis along which the range holds a whole step: a plane, a row or a value.
-    let holds_a_step =
-        |&stride: &usize| range.start.is_multiple_of(stride) && range.len() >= stride;
-    let axis = strides.iter().position(holds_a_step)?;
-
-    let mut part = *frame;
-    part.start = frame.position(range.start);
-    let steps_in_range = range.len() / strides[axis];
-    let steps_in_frame = frame.start[axis] + frame.shape[axis] - part.start[axis];
-    part.shape[..axis].fill(1);
-    part.shape[axis] = steps_in_range.min(steps_in_frame);
-    Some(part)
 }

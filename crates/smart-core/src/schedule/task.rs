@@ -206,9 +206,8 @@ impl<J: Job> ErasedTask for Task<'_, J> {
             "a job that emits all its objects declares no key range"
         );
         Ok(format!(
-            "{traversal:?} over records of {}, global: {}",
-            records.width(),
-            self.global_combination
+            "{traversal:?} over {} consecutive values, global: {}",
+            records.consecutive, self.global_combination
         ))
     }
 

@@ -1,0 +1,66 @@
+//! Finds where in a run a value lies, for jobs that report the place of an extreme.
+
+use crate::run::{Indices, Place, Run};
+use crate::vectorized;
+
+/// This many values are compared at once, before any is looked at alone.
+const STRETCH: usize = 32;
+
+impl Run<'_> {
+    /// A number that no record's index is below. It takes no search.
+    #[doc(hidden)]
+    pub fn least_possible_index(&self) -> u64 {
+        match self.place {
+            Place::Listed(_) => 0,
+            _ => self.whole.offset_of(&self.region()) as u64,
+        }
+    }
+
+    /// The least index among the records, of one value each, that equal `value`.
+    #[doc(hidden)]
+    pub fn least_index_of(&self, value: f64) -> Option<u64> {
+        let values = self.values();
+        let mut least = None;
+        let mut from = 0;
+        while let Some(skipped) = vectorized!(|_| first_equal(&values[from..], value)) {
+            let number = from + skipped;
+            let index = self.index(number);
+            least = Some(least.map_or(index, |least: u64| least.min(index)));
+            from = self.end_of_ascent(number).min(values.len());
+        }
+        least
+    }
+
+    /// A record's number after `number`, up to which the indices are known to increase.
+    fn end_of_ascent(&self, number: usize) -> usize {
+        match self.place {
+            Place::Listed(_) => number + 1,
+            Place::Reordered { region, order } => {
+                let row_length = order.row_length(&region);
+                let Some(kept) = self.kept else {
+                    return (number + 1).next_multiple_of(row_length);
+                };
+                let row_end = (kept[number] as usize + 1).next_multiple_of(row_length);
+                kept.partition_point(|&original| (original as usize) < row_end)
+            }
+            _ => usize::MAX,
+        }
+    }
+}
+
+#[inline(always)]
+fn first_equal(values: &[f64], value: f64) -> Option<usize> {
+    let mut skipped = 0;
+    for stretch in values.as_chunks::<STRETCH>().0 {
+        let mut holds_it = false;
+        for &other in stretch {
+            holds_it |= other == value;
+        }
+        if holds_it {
+            break;
+        }
+        skipped += STRETCH;
+    }
+    let within = values[skipped..].iter().position(|&other| other == value)?;
+    Some(skipped + within)
+}
