@@ -32,6 +32,31 @@ pub(crate) fn for_each_vector<S: Simd>(
     }
 }
 
+/// Calls `each` with `values` and their `weights`, eight at a time. The last vectors are filled up
+/// with missing values.
+#[inline(always)]
+pub(crate) fn for_each_pair<S: Simd>(
+    simd: S,
+    values: &[f64],
+    weights: &[f64],
+    mut each: impl FnMut(f64x8<S>, f64x8<S>),
+) {
+    let (value_vectors, last_values) = values.as_chunks::<LANES>();
+    let (weight_vectors, last_weights) = weights[..values.len()].as_chunks::<LANES>();
+    for (values, weights) in value_vectors.iter().zip(weight_vectors) {
+        each(load(simd, values), load(simd, weights));
+    }
+    if !last_values.is_empty() {
+        let padded = |last: &[f64]| {
+            let mut lanes = [f64::NAN; LANES];
+            lanes[..last.len()].copy_from_slice(last);
+            lanes
+        };
+        let values = f64x8::from_slice(simd, &padded(last_values));
+        each(values, f64x8::from_slice(simd, &padded(last_weights)));
+    }
+}
+
 /// The sum of the lanes, in a fixed order.
 #[inline(always)]
 pub(crate) fn total<S: Simd>(vector: f64x8<S>) -> f64 {

@@ -18,6 +18,7 @@
 //! # Ok::<(), smart_core::Error>(())
 //! ```
 
+mod binning;
 mod bins;
 mod blobs;
 mod checks;
@@ -31,8 +32,15 @@ mod lanes;
 mod logistic_regression;
 mod mesh;
 mod mutual_information;
+mod probe;
+mod projection;
+mod quantiles;
 mod refactor;
+mod slice;
+mod statistic;
 mod stats;
+mod sums;
+mod time_statistics;
 mod window;
 
 pub use blobs::{Blob, Blobs, Detector};
@@ -50,3 +58,16 @@ pub use mutual_information::MutualInformation;
 pub use refactor::{Decimation, Delta, Refactored, Refactoring, TileLevels};
 pub use stats::{Stats, Summary};
 pub use window::{MovingAverage, MovingMedian, SavitzkyGolay};
+// Pipeline files offer these jobs. Their Rust types serve this workspace only.
+#[doc(hidden)]
+pub use {
+    binning::{BinAxis, Binning, Span, Spans},
+    probe::Probe,
+    projection::{CellObject, CellSum, Projection},
+    quantiles::Quantiles,
+    slice::Slice,
+    statistic::Statistic,
+    stats::ReproducibleStats,
+    sums::{Accumulator, Arithmetic, Reproducible, Rounded, Spread, Sum, WeightedCount},
+    time_statistics::{Past, TimeStatistics},
+};

@@ -1,15 +1,18 @@
-//! Count, extremes, mean and variance.
+//! Count, extremes and where they lie, sum, mean and variance. All but the extremes are weighted.
 
-use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
-use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
+use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run};
 
 use crate::checks::require_width;
-use crate::lanes::{for_each_vector, total};
+use crate::sums::{Accumulator, Arithmetic, Reproducible, Rounded, Spread};
 
 /// Summary statistics of a field.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stats;
+
+/// [`Stats`] with the same bits on any number of ranks, in any layout.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ReproducibleStats;
 
 /// The result of [`Stats`]. What does not exist without a present value is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -23,161 +26,168 @@ pub struct Summary {
     pub min: Option<f64>,
     /// The greatest value.
     pub max: Option<f64>,
-    /// The mean.
+    /// The weighted mean. `None` also if the weights add up to 0.
     pub mean: Option<f64>,
-    /// The population variance, which divides by the count.
+    /// The weighted population variance, which divides by the weight.
     pub variance: Option<f64>,
+    /// The sum of weight × value.
+    pub sum: f64,
+    /// The sum of the weights, or without weights the count.
+    pub weight: f64,
+    /// The least [`Record::index`] of a value that equals `min`.
+    #[serde(skip)]
+    pub min_index: Option<u64>,
+    /// The least [`Record::index`] of a value that equals `max`.
+    #[serde(skip)]
+    pub max_index: Option<u64>,
 }
 
-/// The reduction object of [`Stats`]: what is known of the values seen so far.
+/// The reduction object of [`Stats`].
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Moments {
-    count: u64,
+#[serde(bound = "")]
+pub struct Moments<A: Arithmetic = Rounded> {
+    spread: Spread<A>,
     missing: u64,
-    min: f64,
-    max: f64,
-    mean: f64,
-    /// The sum of squared deviations from the mean.
-    squares: f64,
+    min_index: u64,
+    max_index: u64,
 }
 
-/// The moments of no values.
-const EMPTY: Moments = Moments {
-    count: 0,
-    missing: 0,
-    min: f64::INFINITY,
-    max: f64::NEG_INFINITY,
-    mean: 0.0,
-    squares: 0.0,
-};
+/// Stands for an index that is not there, and loses every tie.
+const NO_INDEX: u64 = u64::MAX;
 
-impl Stats {
-    /// Reads the result from the job's combination map.
-    pub fn result(&self, map: &CombinationMap<Moments>) -> Summary {
-        let moments = map.get(0).copied().unwrap_or(EMPTY);
-        // Adding zero makes -0 into 0. Which of the two is an extreme depends on the values' order.
-        let known = |value: f64| (moments.count > 0).then_some(value + 0.0);
-        Summary {
-            count: moments.count,
-            missing: moments.missing,
-            min: known(moments.min),
-            max: known(moments.max),
-            mean: known(moments.mean),
-            variance: known(moments.squares / moments.count as f64),
-        }
-    }
-}
+impl<A: Arithmetic> Moments<A> {
+    const EMPTY: Self = Self {
+        spread: Spread::EMPTY,
+        missing: 0,
+        min_index: NO_INDEX,
+        max_index: NO_INDEX,
+    };
 
-impl Job for Stats {
-    type Object = Moments;
-    type Output = ();
-    const SEES_MISSING: bool = true;
-
-    fn new_object(&self) -> Moments {
-        EMPTY
-    }
-
-    fn key_range(&self) -> Option<usize> {
-        Some(1)
-    }
-
-    fn set_up(&mut self, records: &Records) -> Result<()> {
-        require_width(records, 1)
-    }
-
-    fn accumulate(&self, _: Key, record: Record, moments: &mut Moments) {
+    fn add_record(&mut self, record: Record) {
         if !record.is_present() {
-            moments.missing += 1;
+            self.missing += 1;
             return;
         }
         let value = record.value();
-        let single = Moments {
-            count: 1,
-            missing: 0,
-            min: value,
-            max: value,
-            mean: value,
-            squares: 0.0,
-        };
-        self.merge(moments, single);
+        self.note_extremes(value, record.index(), value, record.index());
+        self.spread.add(value, record.weight());
     }
 
-    /// Chan's update. Each part has its squared deviations from its own mean. Measuring them from
-    /// the common mean adds `gap² · na · nb / (na + nb)`, where `gap` is between the two means.
-    ///
-    /// So `[1, 3]` and `[8]`, with squares of 2 and 0, merge to `2 + 0 + 6² · 2 · 1 / 3 = 26`.
-    fn merge(&self, a: &mut Moments, b: Moments) {
-        let missing = a.missing + b.missing;
-        if a.count == 0 {
-            *a = b;
-        } else if b.count > 0 {
-            let gap = b.mean - a.mean;
-            let share_of_b = b.count as f64 / (a.count + b.count) as f64;
-            a.squares += b.squares + gap * gap * a.count as f64 * share_of_b;
-            a.mean += gap * share_of_b;
-            a.count += b.count;
-            a.min = a.min.min(b.min);
-            a.max = a.max.max(b.max);
+    fn add_run(&mut self, run: &Run) {
+        let spread = Spread::<A>::of_values(run.values(), run.weights());
+        let theirs = spread.extent;
+        self.missing += run.values().len() as u64 - theirs.count;
+        // Looking for an index takes another pass, so it is done only where the run may win.
+        let ours = self.spread.extent;
+        let find = |value: f64, is_better: bool, is_equal: bool, known_index: u64| {
+            let may_win = is_better || (is_equal && run.least_possible_index() < known_index);
+            if may_win {
+                run.least_index_of(value)
+            } else {
+                None
+            }
+            .unwrap_or(NO_INDEX)
+        };
+        let min_index = find(
+            theirs.min,
+            theirs.min < ours.min,
+            theirs.min == ours.min,
+            self.min_index,
+        );
+        let max_index = find(
+            theirs.max,
+            theirs.max > ours.max,
+            theirs.max == ours.max,
+            self.max_index,
+        );
+        self.note_extremes(theirs.min, min_index, theirs.max, max_index);
+        self.spread.merge(&spread);
+    }
+
+    fn merge(&mut self, other: &Self) {
+        let theirs = other.spread.extent;
+        self.note_extremes(theirs.min, other.min_index, theirs.max, other.max_index);
+        self.spread.merge(&other.spread);
+        self.missing += other.missing;
+    }
+
+    /// Takes the indices of other values' extremes where those win, before the values are added.
+    /// Of two equal values, the lower index wins.
+    fn note_extremes(&mut self, min: f64, min_index: u64, max: f64, max_index: u64) {
+        let ours = self.spread.extent;
+        if (min, min_index) < (ours.min, self.min_index) {
+            self.min_index = min_index;
         }
-        a.missing = missing;
+        if (-max, max_index) < (-ours.max, self.max_index) {
+            self.max_index = max_index;
+        }
     }
 
-    fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let moments = vectorized!(|simd| moments_of(simd, run.values()));
-        self.merge(&mut reducer.objects()[0], moments);
-        Ok(())
+    fn summary(map: &CombinationMap<Self>) -> Summary {
+        let moments = map.get(0).copied().unwrap_or(Self::EMPTY);
+        let spread = &moments.spread;
+        Summary {
+            count: spread.extent.count,
+            missing: moments.missing,
+            min: spread.min(),
+            max: spread.max(),
+            mean: spread.mean(),
+            variance: spread.variance(),
+            sum: spread.sums.sum(),
+            weight: spread.sums.weight(),
+            min_index: spread.min().map(|_| moments.min_index),
+            max_index: spread.max().map(|_| moments.max_index),
+        }
     }
 }
 
-/// The moments of `values`, in one pass.
-///
-/// The sums are of deviations from a *pivot*, the first present value. Sums of the values
-/// themselves would lose the variance to rounding when the values lie far from zero.
-#[inline(always)]
-fn moments_of<S: Simd>(simd: S, values: &[f64]) -> Moments {
-    let Some(&pivot) = values.iter().find(|value| value.is_finite()) else {
-        return Moments {
-            missing: values.len() as u64,
-            ..EMPTY
-        };
+/// The two jobs differ only in their arithmetic. `Stats` cannot take that as a parameter, since
+/// programs write it without one.
+macro_rules! stats_job {
+    ($job:ty, $arithmetic:ty) => {
+        impl $job {
+            /// Reads the result from the job's combination map.
+            pub fn result(&self, map: &CombinationMap<Moments<$arithmetic>>) -> Summary {
+                Moments::summary(map)
+            }
+        }
+
+        impl Job for $job {
+            type Object = Moments<$arithmetic>;
+            type Output = ();
+            const SEES_MISSING: bool = true;
+
+            fn new_object(&self) -> Self::Object {
+                Moments::EMPTY
+            }
+
+            fn key_range(&self) -> Option<usize> {
+                Some(1)
+            }
+
+            fn takes_weights(&self) -> bool {
+                true
+            }
+
+            fn set_up(&mut self, records: &Records) -> Result<()> {
+                require_width(records, 1)
+            }
+
+            fn accumulate(&self, _: Key, record: Record, moments: &mut Self::Object) {
+                moments.add_record(record);
+            }
+
+            fn merge(&self, moments: &mut Self::Object, other: Self::Object) {
+                moments.merge(&other);
+            }
+
+            fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
+                reducer.objects()[0].add_run(run);
+                Ok(())
+            }
+        }
     };
-    let pivots = f64x8::splat(simd, pivot);
-    let mut min = pivots;
-    let mut max = pivots;
-    let mut sum = f64x8::splat(simd, 0.0);
-    let mut squares = f64x8::splat(simd, 0.0);
-    let mut missing = f64x8::splat(simd, 0.0);
-    // The pivot stands in for missing values and for padding: it changes no sum and no extreme.
-    for_each_vector(
-        simd,
-        values,
-        pivot,
-        #[inline(always)]
-        |vector| {
-            let is_present = vector.is_finite();
-            let vector = is_present.select(vector, pivots);
-            let deviation = vector - pivots;
-            min = min.min(vector);
-            max = max.max(vector);
-            missing = is_present.select(missing, missing + 1.0);
-            sum += deviation;
-            squares += deviation * deviation;
-        },
-    );
-
-    let missing = total(missing) as u64;
-    let count = values.len() as u64 - missing;
-    let sum = total(sum);
-    let mean_deviation = sum / count as f64;
-    // This moves the squares from the pivot to the mean. Rounding can leave them just below zero.
-    let squares = total(squares) - sum * mean_deviation;
-    let squares = if squares < 0.0 { 0.0 } else { squares };
-    Moments {
-        count,
-        missing,
-        min: min.reduce_min(),
-        max: max.reduce_max(),
-        mean: pivot + mean_deviation,
-        squares,
-    }
 }
+
+stats_job!(Stats, Rounded);
+stats_job!(ReproducibleStats, Reproducible);

@@ -81,7 +81,14 @@ fn peak_objects<J: Job<Output = f64> + Clone>(job: J, shape: &[usize]) -> [usize
             kernels: false,
             early_emission,
         };
-        run(&OneProcess, job.clone(), &input, &cut, way, only_emitted)
+        run(
+            &OneProcess,
+            |_| job.clone(),
+            &input,
+            &cut,
+            way,
+            only_emitted,
+        )
     };
     let early = run_with(true);
     let late = run_with(false);

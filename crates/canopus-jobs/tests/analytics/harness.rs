@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use canopus_testing::{Cut, assert_close};
 use smart_core::comm::{Communicator, OneProcess, Threads};
 use smart_core::simd::InstructionSet;
-use smart_core::{Job, Key, Records, Scheduler, Settings, Task};
+use smart_core::{Job, Key, Records, Scheduler, Settings, SharedField, Task};
 
 use crate::input::Input;
 
@@ -95,10 +95,11 @@ pub struct Outcome {
     pub peak_objects: usize,
 }
 
-/// Runs `job` on `input`, which `cut` spreads over the ranks.
+/// Runs the job that `make` gives for the first field on `input`, which `cut` spreads over the
+/// ranks.
 pub fn run<J: Job<Output: Emittable>>(
     comm: &dyn Communicator,
-    job: J,
+    make: impl FnOnce(&SharedField) -> J,
     input: &Input,
     cut: &Cut,
     way: Way,
@@ -106,7 +107,7 @@ pub fn run<J: Job<Output: Emittable>>(
 ) -> Outcome {
     let mut scheduler = way.scheduler(comm);
     let mut memories = Vec::new();
-    for values in &input.fields {
+    for values in input.fields.iter().chain(&input.weights) {
         memories.push(cut.lend(values, 1e9, comm.rank()));
     }
     let mut fields = Vec::new();
@@ -114,11 +115,16 @@ pub fn run<J: Job<Output: Emittable>>(
         fields.push(memory.field(&number.to_string()));
     }
     let fields = scheduler.share_all(&fields).unwrap();
-    let records = match input.consecutive {
-        1 => Records::across(&fields.iter().collect::<Vec<_>>()),
-        count => Records::consecutive(&fields[0], count),
+    let (members, weights) = fields.split_at(input.fields.len());
+    let mut records = match input.consecutive {
+        1 => Records::across(&members.iter().collect::<Vec<_>>()),
+        count => Records::consecutive(&members[0], count),
     };
+    if let [weights] = weights {
+        records = records.unwrap().weighted(weights);
+    }
 
+    let job = make(&members[0]);
     let (mut outcome, outputs) = way.run(&scheduler, job, &records.unwrap(), |task| Outcome {
         numbers: read(task),
         peak_objects: task.peak_objects(),
@@ -139,7 +145,7 @@ pub fn run<J: Job<Output: Emittable>>(
 /// The numbers of `job` on one rank, with the input in one piece.
 pub fn run_alone<J: Job<Output: Emittable>>(job: J, input: &Input, read: Reading<J>) -> Vec<f64> {
     let cut = Cut::all_on(&input.shape, 0);
-    run(&OneProcess, job, input, &cut, USUAL, read).numbers
+    run(&OneProcess, |_| job, input, &cut, USUAL, read).numbers
 }
 
 /// Two random cuts of `shape`, and one that leaves all ranks but the last without data.
@@ -161,9 +167,22 @@ pub fn check<J: Job<Output: Emittable> + Clone>(
     expected: &[f64],
     tolerance: f64,
 ) {
+    check_made(comm, |_| job.clone(), input, read, expected, tolerance);
+}
+
+/// As [`check`], for a job that `make` gives for the first field.
+#[track_caller]
+pub fn check_made<J: Job<Output: Emittable>>(
+    comm: &dyn Communicator,
+    make: impl Fn(&SharedField) -> J,
+    input: &Input,
+    read: Reading<J>,
+    expected: &[f64],
+    tolerance: f64,
+) {
     let seed = (input.fields[0].len() + expected.len() + comm.size()) as u64;
     for cut in cuts(comm, &input.shape, seed) {
-        let numbers = |way| run(comm, job.clone(), input, &cut, way, read).numbers;
+        let numbers = |way| run(comm, &make, input, &cut, way, read).numbers;
         let usual = numbers(USUAL);
         assert_close(&usual, expected, tolerance);
         assert!(

@@ -10,6 +10,7 @@ pub struct Input {
     pub fields: Vec<Vec<f64>>,
     /// How many consecutive values of the one field make a record.
     pub consecutive: usize,
+    pub weights: Option<Vec<f64>>,
 }
 
 impl Input {
@@ -18,6 +19,7 @@ impl Input {
             shape: shape.to_vec(),
             fields: vec![values],
             consecutive: 1,
+            weights: None,
         }
     }
 

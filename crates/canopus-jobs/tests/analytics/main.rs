@@ -10,6 +10,7 @@ mod harness;
 mod input;
 mod learning;
 mod meshes;
+mod questions;
 mod refactoring;
 mod tile_records;
 
@@ -23,6 +24,7 @@ fn every_job_equals_any_split_on_mpi() {
             learning::suite,
             arrays::suite,
             meshes::suite,
+            questions::suite,
             refactoring::suite,
         ] {
             suite(&world.communicator().unwrap());
