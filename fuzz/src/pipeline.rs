@@ -3,5 +3,5 @@
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     std::fs::write("input", bytes).unwrap();
-    _ = canopus_pipeline::Pipeline::builder().inspect("input".as_ref());
+    _ = canopus_pipeline::Pipeline::builder().inspect("input".as_ref(), &["a", "b"]);
 });

@@ -7,6 +7,7 @@ use smart_core::comm::Communicator;
 use smart_core::{CombinationMap, Job, Result, guarded};
 
 use crate::agreement::require_alike;
+use crate::demand::Demand;
 use crate::file::{Options, read_text};
 use crate::pipeline::Pipeline;
 use crate::stages::{Catalog, Plan};
@@ -46,8 +47,10 @@ impl Builder {
     /// Lets pipeline files use `kind`, which may replace a built-in one.
     ///
     /// `build` makes the job from its table; the pipeline reads `name`, `field`, `fields`,
-    /// `record`, `every` and `when` itself. The job lives for the whole run, and is set up again at
-    /// each step. `report` turns its combination map into the step's result.
+    /// `record`, `every` and `when` itself. It also reads `each`, `interval`, `where` and, for a
+    /// job that [takes weights](Job::takes_weights), `weight`, unless `build` asks for a key of
+    /// that name. The job lives for the whole run, and is set up again at each step. `report` turns
+    /// its combination map into the step's result.
     #[must_use]
     pub fn register<J: Job + 'static, R: Serialize>(
         mut self,
@@ -105,21 +108,25 @@ impl Builder {
         self.start(text, "pipeline", comm)
     }
 
-    /// What the pipeline file at `path` needs. Nothing is started.
+    /// What the pipeline file at `path` needs of a source whose fields are called `offered`. Fails
+    /// if that lacks one. Nothing is started.
     #[doc(hidden)]
-    pub fn inspect(&self, path: &Path) -> Result<Needs> {
+    pub fn inspect(&self, path: &Path, offered: &[&str]) -> Result<Needs> {
         let text = read_text(path)?;
         let plan = Plan::parse(&text, &path.display().to_string(), &self.kinds)?;
         let mut needs = Needs::default();
-        for job in &plan.jobs {
-            needs
-                .fields
-                .extend(job.spec.lent_fields().map(String::from));
+        let mut specs = Vec::new();
+        for job in plan.jobs {
             needs.meshes |= job.stage.uses_meshes();
             if let Some(store) = job.stage.store() {
                 needs.stores.push(store.path.clone());
             }
+            specs.push(job.spec);
         }
+        let all_due = vec![true; specs.len()];
+        let demand = Demand::new(specs, plan.derived_names);
+        demand.check(&all_due, offered)?;
+        needs.fields.extend(demand.fields(&all_due, offered));
         Ok(needs)
     }
 

@@ -20,15 +20,18 @@
 
 mod agreement;
 mod builder;
+mod checkpoints;
 mod costs;
+mod demand;
 mod engine;
 mod file;
 mod history;
 mod outcome;
 mod output_names;
 mod pipeline;
+mod runner;
+mod schedule;
 mod stages;
-mod suggestion;
 
 pub use builder::Builder;
 pub use canopus_jobs::{MeshPiece, TriangleMesh};

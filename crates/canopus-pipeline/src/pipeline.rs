@@ -6,41 +6,40 @@ use std::time::Instant;
 
 use canopus_jobs::{Mesh, MeshPiece};
 use smart_core::comm::Communicator;
-use smart_core::{Error, Field, Result, SpaceSharing, Vertices, guarded, require};
+use smart_core::{Error, Field, Result, Vertices, guarded, require};
 
-use crate::agreement::require_alike;
+use crate::agreement::{StepCall, require_alike};
 use crate::costs::{Costs, JobCost};
-use crate::engine::{Engine, Finished, RunFile};
+use crate::demand::Demand;
+use crate::engine::{CheckpointOrder, Engine, Finished, RunFile};
 use crate::file::{Mode, Spec};
 use crate::history::History;
 use crate::outcome::Outcome;
+use crate::runner::Runner;
+use crate::schedule::Schedule;
 use crate::stages::{Meshes, Plan, Stamp};
-use crate::suggestion::nearest;
+use canopus_expression::nearest;
 
 /// How many finished steps keep their results, beyond those that fit the buffer.
 const REMEMBERED_STEPS: usize = 16;
 
-/// Where the engine is.
-enum Runner {
-    /// Here, on the simulation's thread.
-    TimeSharing(Box<Engine>),
-    /// On the thread that empties the buffer.
-    SpaceSharing(SpaceSharing<Stamp, Finished>),
-}
-
 /// A running pipeline.
 ///
-/// Every call is collective, and gives every rank the same answer. After an error the next step can
-/// run. A job that fails does not keep the others from their results.
+/// Every call but [`Self::wanted`] and [`Self::latest`] is collective, and gives every rank the
+/// same answer. After an error the next step can run. A job that fails does not keep the others
+/// from their results.
 pub struct Pipeline {
     comm: Box<dyn Communicator>,
     runner: Runner,
-    specs: Vec<Spec>,
+    demand: Demand,
+    schedule: Schedule,
     skips_absent: bool,
     meshes: Arc<Meshes>,
     /// The step that the run began with, even if that step failed.
     first: Option<u64>,
     last_given: Option<u64>,
+    /// The step after which this run last wrote a checkpoint.
+    last_saved: Option<u64>,
     history: History,
     costs: Costs,
     run_file: RunFile,
@@ -54,6 +53,7 @@ impl Pipeline {
     ) -> Result<Self> {
         let specs: Vec<Spec> = plan.jobs.iter().map(|job| job.spec.clone()).collect();
         let run = plan.run.clone();
+        let derived_names = plan.derived_names.clone();
         let mut remembered_steps = REMEMBERED_STEPS;
         if let Mode::SpaceSharing { buffered_steps, .. } = run.mode {
             comm.agree(comm.check_concurrent())?;
@@ -67,30 +67,21 @@ impl Pipeline {
                 ..JobCost::default()
             });
         }
-        let mut engine = Engine::open(plan, &*comm)?;
+        let engine = Engine::open(plan, &*comm)?;
         let run_file = engine.run_file();
-        let runner = match run.mode {
-            Mode::TimeSharing => Runner::TimeSharing(Box::new(engine)),
-            Mode::SpaceSharing {
-                buffered_steps,
-                when_full,
-            } => {
-                let consume = move |stamp, fields: Option<&[Field]>| Ok(engine.step(stamp, fields));
-                let settings = &run.settings;
-                let buffer =
-                    SpaceSharing::start(&*comm, settings, buffered_steps, when_full, consume)?;
-                Runner::SpaceSharing(buffer)
-            }
-        };
+        let schedule = Schedule::new(&specs, &engine.checkpoints(), &*comm)?;
+        let runner = Runner::start(engine, run.mode, &run.settings, &*comm)?;
         Ok(Self {
             comm,
             runner,
             history: History::new(specs.len(), remembered_steps),
-            specs,
+            schedule,
+            demand: Demand::new(specs, derived_names),
             skips_absent,
             meshes: Arc::default(),
             first: None,
             last_given: None,
+            last_saved: None,
             costs,
             run_file,
         })
@@ -113,6 +104,16 @@ impl Pipeline {
         })
     }
 
+    /// The names, in order, of the fields that [`Self::step`] may read at `step` and `time`. No
+    /// others need to be lent then. It does not communicate.
+    ///
+    /// Names such as `x` and `volume`, which have a meaning without a field, are among them only
+    /// once a field of that name has been lent.
+    pub fn wanted(&self, step: u64, time: f64) -> Vec<String> {
+        let due = self.schedule.due(step, time);
+        self.demand.fields(&due, &[]).into_iter().collect()
+    }
+
     /// Runs the jobs that are due at `step` on `fields`. Steps must increase within a run.
     ///
     /// In time sharing this returns when the results are written and the stores committed. In space
@@ -126,17 +127,13 @@ impl Pipeline {
     #[doc(hidden)]
     pub fn step_unless(&mut self, step: u64, time: f64, fields: Result<&[Field]>) -> Result<()> {
         self.timed(|pipeline| {
-            let stamp = Stamp {
-                step,
-                time,
-                first: *pipeline.first.get_or_insert(step),
-                meshes: pipeline.meshes.clone(),
-            };
-            let fields = fields.and_then(|fields| pipeline.fields_to_read(step, fields));
-            let fields = pipeline
-                .agree_on_step(step, fields)
+            let first = *pipeline.first.get_or_insert(step);
+            let lent = fields.as_ref().map_or(&[][..], |fields| fields);
+            let call = fields.and_then(|fields| pipeline.check_call(step, time, fields));
+            let call = pipeline
+                .agree_on(call)
                 .map_err(|error| error.within("step"))?;
-            pipeline.hand_to_engine(stamp, &fields)?;
+            pipeline.run_step(call, first, lent)?;
             pipeline.last_given = Some(step);
             pipeline.costs.steps += 1;
             pipeline.history.take_failure()
@@ -162,6 +159,30 @@ impl Pipeline {
             pipeline.wait_for(step);
             pipeline.history.take_failure()?;
             pipeline.history.result(job, step)
+        })
+    }
+
+    /// Saves the jobs' state after the last step, in `checkpoints` of the output folder. Call it
+    /// when the simulation writes a checkpoint of its own. In space sharing it waits for the
+    /// buffer.
+    ///
+    /// A later run takes up the newest checkpoint from before its first step, on any number of
+    /// ranks. Statistics and windows over time, k-means, `interval` and `dt` then go on as if the
+    /// run had not been broken. Before the first step this does nothing.
+    pub fn checkpoint(&mut self) -> Result<()> {
+        self.timed(|pipeline| {
+            pipeline.wait_for(u64::MAX);
+            if let Some(step) = pipeline.last_given
+                && pipeline.last_saved != Some(step)
+            {
+                let last_due = pipeline.schedule.last_due_before(step.saturating_add(1));
+                let saved = pipeline
+                    .runner
+                    .checkpoint(CheckpointOrder { step, last_due });
+                saved.map_err(|error| error.within("checkpoint"))?;
+                pipeline.last_saved = Some(step);
+            }
+            pipeline.history.take_failure()
         })
     }
 
@@ -199,67 +220,74 @@ impl Pipeline {
         outcome
     }
 
-    /// Those of `fields` that this step's jobs read. Others are not checked or copied.
-    fn fields_to_read<'a>(&self, step: u64, fields: &[Field<'a>]) -> Result<Vec<Field<'a>>> {
+    /// Checks all of a step that one rank can.
+    fn check_call(&mut self, step: u64, time: f64, fields: &[Field]) -> Result<StepCall> {
         if let Some(last) = self.last_given {
             require!(
                 step > last,
                 "{step} cannot follow {last}: to go back, open the pipeline again"
             );
         }
-        let lent_names = || fields.iter().map(Field::name);
-        let mut read_names = Vec::new();
-        for spec in self.specs.iter().filter(|spec| spec.is_due(step)) {
-            for name in spec.lent_fields() {
-                require!(
-                    self.skips_absent || lent_names().any(|lent| lent == name),
-                    "job \"{}\" reads the field \"{name}\", which was not lent{}",
-                    spec.name,
-                    nearest(name, lent_names())
-                );
-                read_names.push(name);
-            }
+        let due = self.schedule.due(step, time);
+        let lent: Vec<&str> = fields.iter().map(Field::name).collect();
+        if !self.skips_absent {
+            self.demand.check(&due, &lent)?;
         }
-        let is_read = |field: &&Field| read_names.contains(&field.name());
-        Ok(fields.iter().filter(is_read).cloned().collect())
+        let finished_steps = self.runner.finished_on_this_rank();
+        Ok(StepCall::new(step, time, due, &lent, finished_steps))
     }
 
-    /// Keeps `local` if every rank has its own, and is at `step` too. Collective.
-    fn agree_on_step<T>(&mut self, step: u64, local: Result<T>) -> Result<T> {
+    /// What all ranks have said of the step, unless they disagree. Collective.
+    fn agree_on(&mut self, call: Result<StepCall>) -> Result<StepCall> {
         let began = Instant::now();
-        let ours = local.as_ref().map(|_| step).map_err(Error::clone);
-        let agreed = self.comm.all_reduce(ours, |a, b| {
-            require!(a == b, "ranks disagree on the step: {a} or {b}");
-            Ok(a)
-        });
+        let agreed = self.comm.all_reduce(call, StepCall::join);
         // This is the first collective of a step, so its time is that of waiting for slower ranks.
         self.costs.waiting_seconds += began.elapsed().as_secs_f64();
-        agreed?;
-        local
+        agreed
     }
 
-    /// Runs the step, or puts it into the buffer, and takes in the steps that have finished.
-    fn hand_to_engine(&mut self, stamp: Stamp, fields: &[Field]) -> Result<()> {
-        let step = stamp.step;
-        let finished_steps = match &mut self.runner {
-            Runner::TimeSharing(engine) => vec![Ok(engine.step(stamp, Some(fields)))],
-            Runner::SpaceSharing(buffer) => {
-                let fed = buffer
-                    .feed(stamp, fields)
-                    .map_err(|error| error.within(format_args!("step {step}")))?;
-                self.costs.dropped += u64::from(fed.dropped);
-                self.costs.waiting_seconds += fed.waited.as_secs_f64();
-                fed.finished
-            }
+    /// Hands the step on which all ranks agree to the engine, unless there is nothing to do.
+    fn run_step(&mut self, call: StepCall, first: u64, lent: &[Field]) -> Result<()> {
+        for finished in self.runner.take_finished(call.finished_steps) {
+            self.take_in(finished);
+        }
+        let common_names: Vec<&str> = call.common_names.iter().map(String::as_str).collect();
+        self.demand.note_lent(&common_names);
+        // The first step takes over the output, whether or not a job is due.
+        if !call.due.contains(&true) && self.last_given.is_some() {
+            return Ok(());
+        }
+        // Fields that no job reads are not checked or copied.
+        let read_names = self.demand.fields(&call.due, &common_names);
+        let is_read = |field: &&Field| read_names.contains(field.name());
+        let fields: Vec<Field> = lent.iter().filter(is_read).cloned().collect();
+        let stamp = Stamp {
+            step: call.step,
+            time: call.time,
+            first,
+            due: call.due.clone(),
+            meshes: self.meshes.clone(),
+            taken_names: self.demand.taken_names.clone(),
         };
-        for finished in finished_steps {
+        let handed = self.runner.step(stamp, &fields);
+        let handed = handed.map_err(|error| error.within(format_args!("step {}", call.step)))?;
+        // A job with an interval stays due if its step was dropped.
+        let served = if handed.is_dropped {
+            &[][..]
+        } else {
+            &call.due
+        };
+        self.schedule.advance(call.step, call.time, served);
+        self.costs.dropped += u64::from(handed.is_dropped);
+        self.costs.waiting_seconds += handed.waited.as_secs_f64();
+        for finished in handed.finished {
             self.take_in(finished);
         }
         Ok(())
     }
 
     fn job_number(&self, job: &str) -> Result<usize> {
-        let names = || self.specs.iter().map(|spec| spec.name.as_str());
+        let names = || self.demand.specs.iter().map(|spec| spec.name.as_str());
         names().position(|name| name == job).ok_or_else(|| {
             let suggestion = nearest(job, names());
             Error::usage(format!("there is no job \"{job}\"{suggestion}"))
@@ -270,8 +298,7 @@ impl Pipeline {
     fn wait_for(&mut self, step: u64) {
         let began = Instant::now();
         while self.history.last_step().is_none_or(|last| last.step < step)
-            && let Runner::SpaceSharing(buffer) = &mut self.runner
-            && let Some(finished) = buffer.wait()
+            && let Some(finished) = self.runner.wait()
         {
             self.take_in(finished);
         }

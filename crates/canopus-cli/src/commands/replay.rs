@@ -44,9 +44,22 @@ pub struct Replay {
 impl Replay {
     pub fn run(&self, context: &Context) -> Result<Answer> {
         let builder = self.builder(context);
-        let needs = context.comm.from_root(|| builder.inspect(&self.pipeline))?;
-        let series = self.open_inputs(&needs.fields, &needs.stores, context);
-        let steps = context.comm.agree(series)?.steps();
+        let hints = Hints {
+            level: self.level,
+            tolerance: self.tolerance,
+            ..self.reading.hints(context)
+        };
+        let mut series = context
+            .comm
+            .agree(open_series(&self.inputs, &hints, context))?;
+        let offered: Vec<&str> = series.fields.keys().map(String::as_str).collect();
+        let needs = context
+            .comm
+            .from_root(|| builder.inspect(&self.pipeline, &offered))?;
+        context
+            .comm
+            .agree(self.prepare(&mut series, &needs.fields, &needs.stores))?;
+        let steps = series.steps();
         let mesh_use = if needs.meshes {
             MeshUse::Load
         } else {
@@ -89,25 +102,13 @@ impl Replay {
         builder
     }
 
-    /// Opens the inputs for a pipeline that reads `fields` and writes `stores`.
+    /// Readies `series` for a pipeline that reads `fields` and writes `stores`.
     /// It may fail on one rank alone.
-    fn open_inputs(
-        &self,
-        fields: &[String],
-        stores: &[PathBuf],
-        context: &Context,
-    ) -> Result<Series> {
-        let hints = Hints {
-            level: self.level,
-            tolerance: self.tolerance,
-            ..self.reading.hints(context)
-        };
-        let mut series = open_series(&self.inputs, &hints, context)?;
+    fn prepare(&self, series: &mut Series, fields: &[String], stores: &[PathBuf]) -> Result<()> {
         for store in stores {
             refuse_own_input(store, &self.inputs)?;
         }
         series.keep(fields)?;
-        self.reading.put_on_mesh(&mut series)?;
-        Ok(series)
+        self.reading.put_on_mesh(series)
     }
 }

@@ -99,6 +99,13 @@ impl Results {
         Ok(())
     }
 
+    /// Makes the lines so far durable.
+    pub(super) fn sync(&self) -> Result<()> {
+        self.file
+            .sync_data()
+            .map_err(|cause| Error::io("write", &self.path, cause))
+    }
+
     /// Adds a step's lines, all or none.
     pub(super) fn append(&mut self, step: u64, time: f64, entries: &[Entry]) -> Result<()> {
         let mut text = Vec::new();

@@ -7,15 +7,20 @@ use smart_core::{Field, Result, Scheduler, require};
 
 use super::finished::Finished;
 use super::paths::absolute_on_root;
+use super::restart::{self, CheckpointOrder};
 use super::results::{Entry, Results};
 use super::run_file::RunFile;
-use super::step::Step;
+use super::step::run_jobs;
 use super::stores::Stores;
+use super::workplace::Workplace;
+use crate::checkpoints::Checkpoints;
 use crate::stages::{Plan, PlannedJob, Stamp};
 
 pub(crate) struct Engine {
     scheduler: Scheduler,
     jobs: Vec<PlannedJob>,
+    /// By job, the time of the step in which it last ran.
+    last_ran: Vec<Option<f64>>,
     output: PathBuf,
     /// On rank 0 only.
     results: Option<Results>,
@@ -37,6 +42,7 @@ impl Engine {
         let stores = Stores::open(&plan.jobs, comm)?;
         Ok(Self {
             scheduler,
+            last_ran: vec![None; plan.jobs.len()],
             jobs: plan.jobs,
             output,
             results,
@@ -55,6 +61,21 @@ impl Engine {
                 .map(|store| store.path().into())
                 .collect(),
         }
+    }
+
+    pub(crate) fn checkpoints(&self) -> Checkpoints {
+        Checkpoints::in_output(&self.output)
+    }
+
+    /// Saves the jobs' state, and makes the results so far durable. Collective.
+    pub(crate) fn checkpoint(&self, order: &CheckpointOrder) -> Result<()> {
+        require!(
+            self.has_begun,
+            "no step has run, so there is nothing to save"
+        );
+        let comm = self.scheduler.communicator();
+        comm.from_root(|| self.results.as_ref().map_or(Ok(()), Results::sync))?;
+        restart::save(comm, &self.checkpoints(), order, &self.jobs, &self.last_ran)
     }
 
     /// Runs a step, or with no `fields` records that it was dropped. Collective.
@@ -81,27 +102,38 @@ impl Engine {
             let dropped = [Entry::Dropped { dropped: true }];
             return append(&self.scheduler, &mut self.results, stamp, &dropped);
         };
-        let step = Step {
+        let mut place = Workplace {
             scheduler: &mut self.scheduler,
             jobs: &mut self.jobs,
+            last_ran: &mut self.last_ran,
             stores: &mut self.stores,
             output: &self.output,
             stamp,
             finished,
         };
         // What the jobs before a failure have found is still committed and recorded.
-        let ran = step.run(fields);
+        let ran = run_jobs(&mut place, fields);
         self.stores.commit(finished);
         let recorded = self.record(stamp, finished);
         ran.and(recorded)
     }
 
-    /// Removes what an earlier run wrote from the step `first` on.
+    /// Takes up an earlier run from before the step `first`, and removes what it wrote from there
+    /// on.
     fn take_over_output(&mut self, first: u64) -> Result<()> {
         let comm = self.scheduler.communicator();
         let replaces_all = comm.from_root(|| self.replaces_all(first))?;
+        let checkpoints = self.checkpoints();
+        restart::take_up(
+            comm,
+            &checkpoints,
+            first,
+            &mut self.jobs,
+            &mut self.last_ran,
+        )?;
         let run_file = self.run_file();
         comm.from_root(|| {
+            checkpoints.remove_from(first)?;
             if let Some(results) = &mut self.results {
                 results.restart(first)?;
             }

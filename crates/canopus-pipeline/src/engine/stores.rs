@@ -102,5 +102,6 @@ impl Shared<StoreRequest> {
 
 /// Whether two jobs store one field, with no condition that could make them take turns.
 fn write_the_same(a: &Spec, b: &Spec) -> bool {
-    a.inputs == b.inputs && a.when.is_none() && b.when.is_none()
+    let is_in_b = |field| b.reads.members.contains(field);
+    a.reads.members.iter().any(is_in_b) && a.when.is_none() && b.when.is_none()
 }

@@ -9,9 +9,10 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::source::Source;
-use crate::suggestion::{nearest, typing_errors};
+use canopus_expression::{nearest, typing_errors};
 
 /// The keys of one `[[job]]` table. A key that nothing asks for is reported as unknown.
+#[derive(Clone)]
 pub struct Options<'t> {
     source: Arc<Source<'t>>,
     /// Where the table starts in the text.
@@ -20,6 +21,7 @@ pub struct Options<'t> {
     asked: BTreeSet<String>,
 }
 
+#[derive(Clone)]
 struct Entry<'t> {
     /// Where the key stands in the text.
     offset: usize,
@@ -113,6 +115,30 @@ impl<'t> Options<'t> {
         Err(self.refuse(key, format!("unknown {key} \"{given}\"{suggestion}")))
     }
 
+    /// The text of the expression at `key`, which may also be given as a number.
+    pub(super) fn expression_text(&mut self, key: &str) -> Result<Option<String>> {
+        if let Some(DeValue::Integer(_) | DeValue::Float(_)) = self.value(key) {
+            let number: f64 = self.require(key)?;
+            return Ok(Some(format!("{number:?}")));
+        }
+        self.get(key)
+    }
+
+    /// All keys of the table.
+    pub(super) fn keys(&self) -> Vec<String> {
+        self.entries.keys().cloned().collect()
+    }
+
+    /// Whether anything has asked for `key`.
+    pub(crate) fn was_asked(&self, key: &str) -> bool {
+        self.asked.contains(key)
+    }
+
+    /// Whether `key` is there.
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.entries.contains_key(key)
+    }
+
     /// Whether `key` is there, and holds a text.
     pub(crate) fn is_text(&self, key: &str) -> bool {
         self.value(key).is_some_and(DeValue::is_str)
@@ -152,6 +178,11 @@ impl<'t> Options<'t> {
         outcome.map_err(|error| self.source.place(self.offset_of(key), error))
     }
 
+    /// As [`Self::blame`] for an expression, whose error quotes it in place of the line.
+    pub(super) fn blame_expression<T>(&self, key: &str, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(|error| self.source.place_key(self.offset_of(key), key, error))
+    }
+
     /// `outcome`, whose error gets the table's first line unless it has a line already.
     pub(crate) fn blame_table<T>(&self, outcome: Result<T>) -> Result<T> {
         outcome.map_err(|error| self.source.place(self.offset, error))
@@ -180,7 +211,7 @@ impl<'t> Options<'t> {
     }
 
     /// The error for a required key that is not there. Often it is, but misspelt.
-    fn absent(&self, key: &str) -> Error {
+    pub(crate) fn absent(&self, key: &str) -> Error {
         let mut unasked = self.unasked_keys();
         match unasked.find(|other| typing_errors(other, key).is_some()) {
             Some(misspelt) => self.unknown(misspelt),

@@ -2,76 +2,61 @@
 
 use smart_core::{Result, require};
 
+use super::job_table::{JobTable, Kinds, PlannedJob};
 use super::options::Options;
 use super::run_table::RunTable;
-use super::spec::{Spec, Yield};
+use super::vocabulary::Vocabulary;
 
 const MAX_JOBS: usize = 1024;
-
-/// The kinds of job that a file may name.
-pub(crate) trait Kinds {
-    /// What a job's table is made into.
-    type Stage;
-
-    /// What jobs of `kind` give. Fails if there is no such kind.
-    fn yields(&self, kind: &str) -> Result<Yield>;
-
-    /// Reads the keys of the kind that `spec` names.
-    fn build(&self, options: &mut Options, spec: &Spec) -> Result<Self::Stage>;
-}
 
 pub(crate) struct Plan<S> {
     pub(crate) run: RunTable,
     pub(crate) jobs: Vec<PlannedJob<S>>,
-}
-
-pub(crate) struct PlannedJob<S> {
-    pub(crate) spec: Spec,
-    pub(crate) stage: S,
+    /// The names in `[derived]`, to suggest for a misspelt one.
+    pub(crate) derived_names: Vec<String>,
 }
 
 impl<S> Plan<S> {
     /// Reads `text`, which errors call `source`.
     pub(crate) fn parse(text: &str, source: &str, kinds: &impl Kinds<Stage = S>) -> Result<Self> {
         let mut top = Options::parse(text, source)?;
-        let mut run_tables = top.tables("run")?;
+        let run_table = at_most_one(top.tables("run")?, "run", source)?;
+        let derived_table = at_most_one(top.tables("derived")?, "derived", source)?;
         let job_tables = top.tables("job")?;
         top.finish()?;
-        require!(
-            run_tables.len() <= 1,
-            "{source} has more than one [run] table"
-        );
         require!(
             (1..=MAX_JOBS).contains(&job_tables.len()),
             "{source} must have 1 to {MAX_JOBS} [[job]] tables, not {}",
             job_tables.len()
         );
-        let run = match run_tables.first_mut() {
-            Some(table) => RunTable::read(table)?,
+        let run = match run_table {
+            Some(mut table) => RunTable::read(&mut table)?,
             None => RunTable::default(),
         };
-        let mut plan = Self {
-            run,
-            jobs: Vec::new(),
-        };
-        for mut table in job_tables {
-            let job = plan.read_job(&mut table, kinds);
-            plan.jobs.push(table.blame_table(job)?);
+        let mut vocabulary = Vocabulary::new(derived_table)?;
+        let mut jobs = Vec::new();
+        for options in job_tables {
+            let table = JobTable::new(options, kinds)?;
+            let room = MAX_JOBS - jobs.len();
+            jobs.extend(table.read(kinds, &mut vocabulary, run.is_reproducible, room)?);
         }
-        Ok(plan)
+        vocabulary.check_all_derived()?;
+        Ok(Self {
+            run,
+            jobs,
+            derived_names: vocabulary.derived_names(),
+        })
     }
+}
 
-    fn read_job(
-        &self,
-        options: &mut Options,
-        kinds: &impl Kinds<Stage = S>,
-    ) -> Result<PlannedJob<S>> {
-        let kind: String = options.require("kind")?;
-        let yields = options.blame("kind", kinds.yields(&kind))?;
-        let earlier: Vec<&Spec> = self.jobs.iter().map(|job| &job.spec).collect();
-        let spec = Spec::read(kind, yields, options, &earlier)?;
-        let stage = kinds.build(options, &spec)?;
-        options.finish()?;
-        Ok(PlannedJob { spec, stage })
-    }
+fn at_most_one<'t>(
+    mut tables: Vec<Options<'t>>,
+    name: &str,
+    source: &str,
+) -> Result<Option<Options<'t>>> {
+    require!(
+        tables.len() <= 1,
+        "{source} has more than one [{name}] table"
+    );
+    Ok(tables.pop())
 }

@@ -24,6 +24,8 @@ pub(crate) struct RunTable {
     pub(crate) settings: Settings,
     pub(crate) output: PathBuf,
     pub(crate) overwrite: bool,
+    /// Whether sums must have the same bits on any number of ranks.
+    pub(crate) is_reproducible: bool,
 }
 
 impl Default for RunTable {
@@ -33,6 +35,7 @@ impl Default for RunTable {
             settings: Settings::default(),
             output: "out".into(),
             overwrite: false,
+            is_reproducible: false,
         }
     }
 }
@@ -58,6 +61,7 @@ impl RunTable {
         run.settings.threads = options.get("threads")?;
         run.output = options.get("output")?.unwrap_or(run.output);
         run.overwrite = options.get("overwrite")?.unwrap_or(false);
+        run.is_reproducible = options.get("reproducible")?.unwrap_or(false);
         options.finish()?;
         Ok(run)
     }

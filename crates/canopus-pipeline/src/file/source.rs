@@ -24,9 +24,27 @@ impl<'t> Source<'t> {
         }
     }
 
-    /// `error`, with the number and the text of the line that holds the byte at `offset`. An
-    /// error that has its line already stays as it is.
+    /// `error`, with the number and the text of the line that holds the byte at `offset`.
     pub(super) fn place(&self, offset: usize, error: Error) -> Error {
+        self.place_once(offset, error, |error, line| {
+            let quoted: String = line.trim().chars().take(QUOTED_CHARACTERS).collect();
+            format!("{error}\n    {quoted}")
+        })
+    }
+
+    /// `error`, with the number of the line that holds the byte at `offset`, and its `key`.
+    pub(super) fn place_key(&self, offset: usize, key: &str, error: Error) -> Error {
+        self.place_once(offset, error, |error, _| format!("{key}: {error}"))
+    }
+
+    /// Puts the line's number before what `describe` makes of `error` and the line's text. An
+    /// error that has its line already stays as it is.
+    fn place_once(
+        &self,
+        offset: usize,
+        error: Error,
+        describe: impl FnOnce(Error, &str) -> String,
+    ) -> Error {
         let mut last_placed = self
             .last_placed
             .lock()
@@ -37,12 +55,9 @@ impl<'t> Source<'t> {
         let before = &self.text.as_bytes()[..offset.min(self.text.len())];
         let lines_before = before.iter().filter(|&&byte| byte == b'\n').count();
         let line = self.text.lines().nth(lines_before).unwrap_or_default();
-        let quoted: String = line.trim().chars().take(QUOTED_CHARACTERS).collect();
         let number = lines_before + 1;
-        let placed = Error::usage(format!(
-            "{}, line {number}: {error}\n    {quoted}",
-            self.name
-        ));
+        let description = describe(error, line);
+        let placed = Error::usage(format!("{}, line {number}: {description}", self.name));
         *last_placed = Some(placed.clone());
         placed
     }

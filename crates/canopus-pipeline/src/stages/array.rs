@@ -1,6 +1,8 @@
 //! A job's array in memory, for later jobs to read as a field.
 
-use smart_core::{Array, Attributes, DType, Field, Piece, Region, SharedField, Vertices};
+use smart_core::{Array, Attributes, DType, Field, Piece, Region, Result, SharedField, Vertices};
+
+use super::array_shape::ArrayShape;
 
 /// What all ranks know of a job's array.
 #[derive(Clone)]
@@ -12,19 +14,19 @@ pub(super) struct ArrayHeader {
 }
 
 impl ArrayHeader {
-    /// For an array with one value for each `cell` of `field`.
-    pub(super) fn of_cells(field: &SharedField, cell: &[usize]) -> Self {
-        let whole = field.whole().lattice(cell);
+    /// For an array that lies on `field` as `shape` says.
+    pub(super) fn new(field: &SharedField, shape: &ArrayShape) -> Result<Self> {
+        let whole = shape.region_of(&field.whole())?;
         let keeps_the_mesh = whole == field.whole();
-        Self {
+        Ok(Self {
             whole,
             dtype: match field.dtype() {
                 DType::F32 => DType::F32,
                 _ => DType::F64,
             },
-            attributes: attributes_of_cells(field, cell),
+            attributes: shape.attributes(field),
             mesh: field.mesh().filter(|_| keeps_the_mesh).map(String::from),
-        }
+        })
     }
 }
 
@@ -61,32 +63,4 @@ impl ArrayResult {
         }
         field
     }
-}
-
-/// The attributes of an array whose values each lie at the centre of a `cell` of `field`.
-fn attributes_of_cells(field: &SharedField, cell: &[usize]) -> Attributes {
-    let fine = field.attributes();
-    let mut coarse = fine.clone();
-    // A missing output is NaN, so there is no fill value.
-    coarse.fills.clear();
-    if cell.iter().all(|&length| length <= 1) {
-        return coarse;
-    }
-    let centre_of_cell = |axis: usize, first: usize| {
-        let end = (first + cell[axis]).min(field.whole().shape()[axis]);
-        let last = end.saturating_sub(1);
-        (fine.position(axis, first) + fine.position(axis, last)) / 2.0
-    };
-    coarse.origin.clear();
-    coarse.spacing.clear();
-    for (axis, &length) in cell.iter().enumerate() {
-        let fine_spacing = fine.spacing.get(axis).unwrap_or(&1.0);
-        coarse.origin.push(centre_of_cell(axis, 0));
-        coarse.spacing.push(fine_spacing * length as f64);
-    }
-    for (axis, listed) in coarse.coordinates.iter_mut().enumerate() {
-        let firsts = (0..listed.len()).step_by(cell[axis]);
-        *listed = firsts.map(|first| centre_of_cell(axis, first)).collect();
-    }
-    coarse
 }

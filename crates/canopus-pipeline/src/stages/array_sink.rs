@@ -12,6 +12,7 @@ use smart_core::{
 };
 
 use super::array::{ArrayHeader, ArrayPiece, ArrayResult};
+use super::array_shape::ArrayShape;
 use super::stage::{Product, Progress, Turn};
 use crate::file::Options;
 use crate::output_names::array_file;
@@ -32,22 +33,22 @@ impl Saving {
     }
 }
 
-/// Makes an array with one value for each `cell` of the job's field, by letting `fill` run a job
-/// into it. Collective.
+/// Makes an array of this `shape` from the job's field, by letting `fill` run a job into it.
+/// Collective.
 pub(super) fn make_array(
     turn: &Turn,
     saving: Saving,
-    cell: &[usize],
+    shape: &ArrayShape,
     fill: impl FnOnce(&ArraySink) -> Result<()>,
 ) -> Result<Progress> {
     let comm = turn.scheduler.communicator();
-    let header = ArrayHeader::of_cells(turn.field(), cell);
+    let header = ArrayHeader::new(turn.field(), shape)?;
     let file = array_file(turn.name, turn.stamp.step);
     let path = (saving == Saving::ToFile).then(|| turn.output.join(&file));
     if let Some(path) = &path {
         comm.from_root(|| create_file(path, &header))?;
     }
-    let sink = guarded(|| ArraySink::new(turn, header.clone(), cell, path.as_deref()));
+    let sink = guarded(|| ArraySink::new(turn, header.clone(), shape, path.as_deref()));
     let filled = comm.agree(sink).and_then(|sink| fill(&sink).map(|()| sink));
     if filled.is_err()
         && comm.rank() == 0
@@ -62,7 +63,10 @@ pub(super) fn make_array(
         Saving::ToFile => json!({ "file": file, "shape": shape }),
         Saving::ForLaterJobsOnly => json!({ "shape": shape }),
     };
-    Ok(Progress::Done(Product { result, array }))
+    Ok(Progress::Done(Product {
+        result: Some(result),
+        array,
+    }))
 }
 
 fn create_file(path: &Path, header: &ArrayHeader) -> Result<()> {
@@ -103,13 +107,13 @@ impl<'a> ArraySink<'a> {
     fn new(
         turn: &Turn<'a>,
         header: ArrayHeader,
-        cell: &[usize],
+        shape: &ArrayShape,
         path: Option<&Path>,
     ) -> Result<Self> {
         let field: &'a SharedField = turn.field();
         let mut pieces = Vec::new();
         for (region, numbers) in field.pieces() {
-            let region = region.lattice(cell);
+            let region = shape.region_of(&region)?;
             let mut memory = None;
             if turn.is_array_read {
                 memory = Some(Mutex::new(Array::zeros(header.dtype, region)?));

@@ -7,10 +7,19 @@ use super::kind::Kind;
 use super::kinds::BUILT_IN;
 use super::reduction::one_task;
 use super::stage::Stage;
-use crate::file::{Kinds, Options, Spec, Yield};
-use crate::suggestion::nearest;
+use crate::file::{Draft, Kinds, Options, Yield};
+use canopus_expression::nearest;
 
-type Build = dyn Fn(&mut Options) -> Result<Box<dyn Stage>>;
+/// The keys that the pipeline reads before a job is built, unless the job reads them itself.
+const OFFERED_KEYS: [&str; 2] = ["each", "interval"];
+
+type Build = dyn Fn(&mut Options) -> Result<Built>;
+
+/// A job of the program's own.
+struct Built {
+    stage: Box<dyn Stage>,
+    takes_weights: bool,
+}
 
 /// A kind that the program has registered.
 struct Registered {
@@ -36,7 +45,13 @@ impl Catalog {
         build: impl Fn(&mut Options) -> Result<J> + 'static,
         report: impl Fn(&J, &CombinationMap<J::Object>) -> R + Clone + Send + 'static,
     ) {
-        let build = move |options: &mut Options| Ok(one_task(build(options)?, report.clone()));
+        let build = move |options: &mut Options| {
+            let job = build(options)?;
+            Ok(Built {
+                takes_weights: job.takes_weights(),
+                stage: one_task(job, report.clone()),
+            })
+        };
         let registered = Registered {
             name: kind.into(),
             build: Box::new(build),
@@ -69,10 +84,38 @@ impl Kinds for Catalog {
         }
     }
 
-    fn build(&self, options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-        match self.find(&spec.kind)? {
-            Found::Registered(kind) => (kind.build)(options),
-            Found::BuiltIn(kind) => (kind.build)(options, spec),
+    fn own_keys(&self, kind: &str, options: &Options) -> Vec<String> {
+        let Ok(Found::Registered(kind)) = self.find(kind) else {
+            return Vec::new();
+        };
+        if !OFFERED_KEYS.iter().any(|key| options.has(key)) {
+            return Vec::new();
         }
+        // Only building a job shows what it asks for. A failure shows again in the real attempt.
+        let mut trial = options.clone();
+        _ = (kind.build)(&mut trial);
+        let asked = OFFERED_KEYS.into_iter().filter(|key| trial.was_asked(key));
+        asked.map(String::from).collect()
+    }
+
+    fn build(&self, options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+        match self.find(draft.kind)? {
+            Found::Registered(kind) => kind.build_job(options, draft),
+            Found::BuiltIn(kind) => (kind.build)(options, draft),
+        }
+    }
+}
+
+impl Registered {
+    fn build_job(&self, options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+        draft.require_fields(options)?;
+        let built = (self.build)(options)?;
+        if !options.was_asked("where") {
+            draft.accept_where(options)?;
+        }
+        if built.takes_weights && !options.was_asked("weight") {
+            draft.accept_weight(options)?;
+        }
+        Ok(built.stage)
     }
 }

@@ -3,24 +3,12 @@
 use smart_core::Result;
 
 use super::stage::Stage;
-use crate::file::{Options, Spec, Yield};
+use crate::file::{Draft, Options, Yield};
 
 pub(super) struct Kind {
     /// The value of `kind` in a pipeline file.
     pub(super) name: &'static str,
     pub(super) yields: Yield,
-    /// Reads the kind's own keys.
-    pub(super) build: fn(&mut Options, &Spec) -> Result<Box<dyn Stage>>,
-}
-
-/// Fails for a job that was given records of several values.
-pub(super) fn require_one_field(options: &Options, spec: &Spec) -> Result<()> {
-    if spec.width() == 1 {
-        return Ok(());
-    }
-    let key = if spec.record > 1 { "record" } else { "fields" };
-    let kind = &spec.kind;
-    let message =
-        format!("{kind} takes one field, value by value: it has no use for fields or record");
-    Err(options.refuse(key, message))
+    /// Reads the kind's own keys, and says which fields, weights and selections it takes.
+    pub(super) build: fn(&mut Options, &mut Draft) -> Result<Box<dyn Stage>>,
 }

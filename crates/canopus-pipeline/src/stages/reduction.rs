@@ -43,29 +43,42 @@ where
     }
 }
 
-/// The stage that first finds the step's range of each member of a record, and then runs the
-/// stage that `make` gives for those ranges.
-pub(super) fn over_own_ranges(
-    width: usize,
-    make: impl Fn(&[Range]) -> Result<Box<dyn Stage>> + Send + 'static,
+/// The stage that runs `first` at each step, and then the stage that `make` gives for its result.
+pub(super) fn two_tasks<J: Job + 'static>(
+    first: J,
+    make: impl Fn(&J, &CombinationMap<J::Object>) -> Result<Box<dyn Stage>> + Send + 'static,
 ) -> Box<dyn Stage> {
-    Box::new(OverOwnRanges {
-        extremes: Task::new(Extremes::default()),
-        width,
+    Box::new(TwoTasks {
+        first: Task::new(first),
         make,
         second: None,
     })
 }
 
-struct OverOwnRanges<F> {
-    extremes: Task<'static, Extremes>,
+/// The stage that first finds the step's range of each of the `width` members of the complete
+/// records, and then runs the stage that `make` gives for those ranges.
+pub(super) fn over_own_ranges(
     width: usize,
+    make: impl Fn(&[Range]) -> Result<Box<dyn Stage>> + Send + 'static,
+) -> Box<dyn Stage> {
+    two_tasks(Extremes::default(), move |job, map| {
+        let range = |member| job.result(map, member).unwrap_or(DEFAULT_RANGE);
+        make(&Vec::from_iter((0..width).map(range)))
+    })
+}
+
+struct TwoTasks<J: Job, F> {
+    first: Task<'static, J>,
     make: F,
-    /// There once this step's ranges are known.
+    /// There once the first task has run in this step.
     second: Option<Box<dyn Stage>>,
 }
 
-impl<F: Fn(&[Range]) -> Result<Box<dyn Stage>> + Send> Stage for OverOwnRanges<F> {
+impl<J, F> Stage for TwoTasks<J, F>
+where
+    J: Job,
+    F: Fn(&J, &CombinationMap<J::Object>) -> Result<Box<dyn Stage>> + Send,
+{
     fn begin(&mut self) {
         self.second = None;
     }
@@ -73,7 +86,7 @@ impl<F: Fn(&[Range]) -> Result<Box<dyn Stage>> + Send> Stage for OverOwnRanges<F
     fn task(&mut self) -> Option<AnyTask<'_>> {
         match &mut self.second {
             Some(second) => second.task(),
-            None => Some(self.extremes.as_any()),
+            None => Some(self.first.as_any()),
         }
     }
 
@@ -81,12 +94,7 @@ impl<F: Fn(&[Range]) -> Result<Box<dyn Stage>> + Send> Stage for OverOwnRanges<F
         if let Some(second) = &mut self.second {
             return second.advance(turn);
         }
-        let mut ranges = Vec::new();
-        for member in 0..self.width {
-            let range = self.extremes.job().result(self.extremes.map(), member);
-            ranges.push(range.unwrap_or(DEFAULT_RANGE));
-        }
-        self.second = Some((self.make)(&ranges)?);
+        self.second = Some((self.make)(self.first.job(), self.first.map())?);
         Ok(Progress::AnotherPass)
     }
 }

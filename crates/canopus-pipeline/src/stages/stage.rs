@@ -1,15 +1,18 @@
 //! The trait that every kind of job implements, and what it is given in a step.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
 use canopus_jobs::Mesh;
 use serde::Serialize;
 use serde_json::Value;
+use smart_core::comm::Communicator;
 use smart_core::{AnyTask, Error, Result, Scheduler, SharedField};
 
 use super::array::ArrayResult;
+use super::fields::Inputs;
+use super::saved::SavedArrays;
 use super::store::{OpenStore, StoreRequest};
 
 /// The work of one job, from the start of a run to its end.
@@ -31,6 +34,16 @@ pub(crate) trait Stage: Send {
     /// Takes in the task that has run, or does all the work of a stage that has none.
     fn advance(&mut self, turn: &mut Turn) -> Result<Progress>;
 
+    /// What the stage carries from step to step, for a checkpoint. Large parts of it go to
+    /// `arrays`. Collective.
+    fn save(&self, _comm: &dyn Communicator, _arrays: &SavedArrays) -> Result<Value> {
+        Ok(Value::Null)
+    }
+
+    /// Goes on from what [`Self::save`] gave in an earlier run, unless that does not fit its
+    /// options.
+    fn take_up(&mut self, _state: Value, _arrays: SavedArrays) {}
+
     /// The store that the stage writes to.
     fn store(&self) -> Option<&StoreRequest> {
         None
@@ -51,8 +64,8 @@ pub(crate) enum Progress {
 
 /// What a job has made of a step.
 pub(crate) struct Product {
-    /// What goes into `results.jsonl`.
-    pub(crate) result: Value,
+    /// What goes into `results.jsonl`. `None` for a run that adds no line.
+    pub(crate) result: Option<Value>,
     /// The array, if a later job reads it.
     pub(crate) array: Option<Box<ArrayResult>>,
 }
@@ -60,14 +73,28 @@ pub(crate) struct Product {
 impl Progress {
     /// The stage is done, and `report` is its result.
     pub(super) fn done(report: impl Serialize) -> Result<Self> {
-        let result = serde_json::to_value(report).map_err(|cause| {
-            Error::job(format!("its result cannot be written as JSON: {cause}"))
-        })?;
         Ok(Self::Done(Product {
-            result,
+            result: Some(to_json(report)?),
             array: None,
         }))
     }
+
+    /// Adds to the result the first `step` that has a part in it.
+    pub(super) fn since(mut self, step: u64) -> Self {
+        if let Self::Done(Product {
+            result: Some(result),
+            ..
+        }) = &mut self
+        {
+            result["since"] = step.into();
+        }
+        self
+    }
+}
+
+pub(super) fn to_json(value: impl Serialize) -> Result<Value> {
+    serde_json::to_value(value)
+        .map_err(|cause| Error::job(format!("its result cannot be written as JSON: {cause}")))
 }
 
 /// The meshes that have been lent, by name.
@@ -79,7 +106,11 @@ pub(crate) struct Stamp {
     pub(crate) time: f64,
     /// The step that this run began with.
     pub(crate) first: u64,
+    /// By job, whether `every` and `interval` let it run.
+    pub(crate) due: Vec<bool>,
     pub(crate) meshes: Arc<Meshes>,
+    /// The built-in names, such as `x`, that the simulation has lent a field for.
+    pub(crate) taken_names: Arc<BTreeSet<String>>,
 }
 
 /// What a stage works with when its turn comes in a step.
@@ -88,8 +119,7 @@ pub(crate) struct Turn<'t> {
     pub(crate) stamp: &'t Stamp,
     /// The job's name.
     pub(crate) name: &'t str,
-    /// The fields that the job reads. There is at least one.
-    pub(crate) inputs: &'t [&'t SharedField<'t>],
+    pub(crate) inputs: &'t Inputs<'t>,
     /// The output folder.
     pub(crate) output: &'t Path,
     /// Whether a later job of this step may read the job's array.
@@ -101,7 +131,7 @@ pub(crate) struct Turn<'t> {
 impl<'t> Turn<'t> {
     /// The first field that the job reads, which for most kinds is the only one.
     pub(super) fn field(&self) -> &'t SharedField<'t> {
-        self.inputs[0]
+        self.inputs.field()
     }
 
     /// The mesh that `field` lies on, if any.

@@ -58,7 +58,7 @@ fn mistakes_are_shown_with_their_line() {
         ),
         (
             "kind = 'stats'; name = 'b'; when = 'stat.max > 1'",
-            "line 8: when names \"stat\", which is no earlier job; did you mean",
+            "line 8: when: \"stat\" is no earlier job; did you mean",
         ),
         (
             "kind = 'stats'; name = 'b'; when = 'stats.mx > 1'",
@@ -66,7 +66,48 @@ fn mistakes_are_shown_with_their_line() {
         ),
         (
             "kind = 'stats'; name = 'b'; when = 'stats.max = 1'",
-            "line 8: when compares",
+            "line 8: when: '=' means nothing here: compare with ==",
+        ),
+        (
+            "kind = 'stats'; name = 'b'; when = 'a > 1'",
+            "line 8: when: \"a\" is not one number",
+        ),
+        (
+            "kind = 'stats'; name = 'b'; weight = '2 * b.max'",
+            "line 8: weight: \"b\" is no earlier",
+        ),
+        (
+            "kind = 'stats'; name = 'b'; [derived]; unused = '(1'",
+            "line 9: unused: this bracket",
+        ),
+        (
+            "kind = 'stats'; name = 'b'; [derived]; f = 'g'; g = 'f + 1'",
+            "\"f\" uses \"g\" uses \"f\"",
+        ),
+        (
+            "kind = 'stats'; each = ['a']",
+            "line 7: each stands in place of field",
+        ),
+        (
+            "kind = 'stats'; name = 'b'; interval = 0",
+            "line 8: interval must be",
+        ),
+        ("kind = 'binning'", "the key \"by\" is required"),
+        (
+            "kind = 'binning'; by = [{ field = 'x', bnis = 2 }]",
+            "line 7: unknown key \"bnis\"",
+        ),
+        (
+            "kind = 'histogram'; edges = [1, 1]",
+            "line 7: edges must be finite and increase",
+        ),
+        (
+            "kind = 'histogram'; bins = 2; scale = 'log'; range = [0, 1]",
+            "line 9: range must be above 0",
+        ),
+        (
+            "kind = 'blobs'; where = 'a > 0'",
+            "line 7: unknown key \"where\"",
         ),
         (
             "kind = 'moving-median'; window = 4",
@@ -137,6 +178,10 @@ fn limits_hold_from_both_sides() {
         ("kind = 'moving-average'; axis = 'time'; window = N", 4096),
         ("kind = 'savitzky-golay'; window = 99; order = N", 32),
         ("kind = 'blobs'; size = N", 8192),
+        (
+            "kind = 'binning'; by = [{ field = 'x', bins = N }, { field = 'y', bins = 2048 }]",
+            2048,
+        ),
         (
             "kind = 'stats'; name = 'b'; [run]; mode = 'space-sharing'; buffer = N",
             1024,

@@ -1,5 +1,8 @@
 //! Pipelines as a simulation meets them.
 
+mod cadence;
+mod checkpoints;
+mod expressions;
 mod failures;
 mod files;
 mod jobs;

@@ -25,6 +25,12 @@ pub const EVERY_JOB: &[&str] = &[
     "kind = 'moving-average', field = 'a', window = 5, axis = 0",
     "kind = 'moving-median', field = 'moving-average', window = 2, axis = 'time'",
     "kind = 'savitzky-golay', field = 'b', window = 5, order = 2",
+    "kind = 'binning', field = 'a', weight = 'b^2', by = { field = 'x + y', bins = 3 }",
+    "kind = 'quantiles', field = 'a', q = [0.1, 0.5], where = 'b > 0'",
+    "kind = 'projection', field = 'a', axes = [0], statistic = 'max'",
+    "kind = 'slice', field = 'b', axis = 1, index = -2",
+    "kind = 'probe', field = 'a', points = [[1.5, 2.25], [-1, 0]]",
+    "kind = 'time-statistics', field = 'a', cumulative = true",
     "kind = 'refactor', field = 'a', store = 'OUTPUT/s', rel = 1e-3",
 ];
 

@@ -4,8 +4,8 @@ use canopus_jobs::Blobs;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
-use crate::stages::kind::{Kind, require_one_field};
+use crate::file::{Draft, Options, Yield};
+use crate::stages::kind::Kind;
 use crate::stages::stage::{Progress, Stage, Turn};
 
 pub(super) const KIND: Kind = Kind {
@@ -15,8 +15,8 @@ pub(super) const KIND: Kind = Kind {
 };
 
 /// The settings are checked after each key or pair, so that an error gets its own line.
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    require_one_field(options, spec)?;
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_one_field(options)?;
     let mut blobs = Blobs::default();
     blobs.slice = options.get("slice")?;
     blobs.range = options.range()?;

@@ -3,8 +3,8 @@
 use canopus_jobs::KernelDensity;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
-use crate::stages::kind::{Kind, require_one_field};
+use crate::file::{Draft, Options, Yield};
+use crate::stages::kind::Kind;
 use crate::stages::reduction::{DEFAULT_RANGE, one_task, over_own_ranges};
 use crate::stages::stage::Stage;
 
@@ -14,8 +14,9 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    require_one_field(options, spec)?;
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_one_field(options)?;
+    draft.accept_where(options)?;
     let points = options.require("points")?;
     let bandwidth = options.require("bandwidth")?;
     let make = move |range| {

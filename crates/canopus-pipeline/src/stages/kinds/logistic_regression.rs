@@ -3,7 +3,7 @@
 use canopus_jobs::LogisticRegression;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
+use crate::file::{Draft, Options, Yield};
 use crate::stages::kind::Kind;
 use crate::stages::reduction::one_task;
 use crate::stages::stage::Stage;
@@ -14,8 +14,10 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    if spec.width() < 2 {
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_fields(options)?;
+    draft.accept_where(options)?;
+    if draft.width() < 2 {
         let message = "record must be 2 or more, or fields two or more: \
                        a record is values and then a label";
         return Err(options.refuse("record", message));

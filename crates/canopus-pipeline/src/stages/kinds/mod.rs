@@ -1,5 +1,6 @@
 //! The built-in kinds of job. Each has a file here, and a line in the table.
 
+mod binning;
 mod blobs;
 mod grid_aggregation;
 mod histogram;
@@ -9,15 +10,26 @@ mod logistic_regression;
 mod moving_average;
 mod moving_median;
 mod mutual_information;
+mod probe;
+mod projection;
+mod quantiles;
 mod refactor;
 mod savitzky_golay;
+mod slice;
 mod stats;
+mod time_statistics;
 
 use super::kind::Kind;
 
 pub(super) const BUILT_IN: &[Kind] = &[
     stats::KIND,
     histogram::KIND,
+    binning::KIND,
+    quantiles::KIND,
+    projection::KIND,
+    slice::KIND,
+    probe::KIND,
+    time_statistics::KIND,
     mutual_information::KIND,
     kernel_density::KIND,
     kmeans::KIND,

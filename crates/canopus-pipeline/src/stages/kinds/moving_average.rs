@@ -3,7 +3,7 @@
 use canopus_jobs::MovingAverage;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
+use crate::file::{Draft, Options, Yield};
 use crate::stages::kind::Kind;
 use crate::stages::stage::Stage;
 use crate::stages::window::moving_window;
@@ -14,6 +14,6 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    moving_window(options, spec, MovingAverage::new)
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    moving_window(options, draft, MovingAverage::new)
 }

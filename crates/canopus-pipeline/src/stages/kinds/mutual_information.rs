@@ -4,7 +4,7 @@ use canopus_jobs::MutualInformation;
 use serde_json::json;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
+use crate::file::{Draft, Options, Yield};
 use crate::stages::kind::Kind;
 use crate::stages::reduction::{DEFAULT_RANGE, Range, one_task, over_own_ranges};
 use crate::stages::stage::Stage;
@@ -15,8 +15,10 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    if spec.width() != 2 {
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_fields(options)?;
+    draft.accept_where(options)?;
+    if draft.width() != 2 {
         return Err(options.refuse("fields", "fields must name two fields"));
     }
     let bins = options.require("bins")?;

@@ -1,13 +1,14 @@
-//! `refactor`: a field as a base and deltas in a store.
+//! `refactor`: fields as a base and deltas in a store.
 
 use std::path::PathBuf;
 
-use canopus_jobs::{Bounds, Codec, Refactoring};
-use canopus_store::{Tier, parse_size};
-use smart_core::{Error, Result};
+use canopus_jobs::{Bounds, Codec, Refactored, Refactoring};
+use canopus_store::{Tier, Writer, parse_size};
+use serde_json::json;
+use smart_core::{Error, Result, SharedField};
 
-use crate::file::{Options, Spec, Yield};
-use crate::stages::kind::{Kind, require_one_field};
+use crate::file::{Draft, Options, Yield};
+use crate::stages::kind::Kind;
 use crate::stages::stage::{Progress, Stage, Turn};
 use crate::stages::store::StoreRequest;
 
@@ -17,8 +18,14 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    require_one_field(options, spec)?;
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_fields(options)?;
+    if options
+        .get::<usize>("record")?
+        .is_some_and(|record| record > 1)
+    {
+        return Err(options.refuse("record", "refactor stores whole fields: it takes no record"));
+    }
     let absolute: Vec<f64> = options.list("abs")?.unwrap_or_default();
     let relative: Vec<f64> = options.list("rel")?.unwrap_or_default();
     let lossless = options.get("lossless")?.unwrap_or(false);
@@ -63,18 +70,36 @@ struct Refactor {
     store: StoreRequest,
 }
 
+impl Refactor {
+    fn write(&self, turn: &Turn, field: &SharedField, writer: &mut Writer) -> Result<Refactored> {
+        let scheduler = turn.scheduler;
+        let mesh = turn.mesh_of(field);
+        if mesh.is_some() && field.is_computed() {
+            // A mesh's tiles take vertices in an order of their own, not a box at a time.
+            let copy = scheduler.communicator().agree(field.snapshot(None))?;
+            return self
+                .refactoring
+                .write_on(scheduler, &copy.lend(), mesh, writer);
+        }
+        self.refactoring.write_on(scheduler, field, mesh, writer)
+    }
+}
+
 impl Stage for Refactor {
     fn advance(&mut self, turn: &mut Turn) -> Result<Progress> {
-        let field = turn.field();
-        let mesh = turn.mesh_of(field);
-        let scheduler = turn.scheduler;
-        let Some(store) = &mut turn.store else {
+        let Some(store) = turn.store.take() else {
             return Err(Error::usage("the store is not open"));
         };
-        let written = store.write(turn.stamp.step, turn.stamp.time, |writer| {
-            self.refactoring.write_on(scheduler, field, mesh, writer)
-        })?;
-        Progress::done(written)
+        let mut original_bytes = 0;
+        let mut bytes = 0;
+        for field in turn.inputs.fields() {
+            let written = store.write(turn.stamp.step, turn.stamp.time, |writer| {
+                self.write(turn, field, writer)
+            })?;
+            original_bytes += field.whole().len() * field.dtype().size();
+            bytes += written.bytes;
+        }
+        Progress::done(json!({ "bytes": bytes, "ratio": original_bytes as f64 / bytes as f64 }))
     }
 
     fn store(&self) -> Option<&StoreRequest> {

@@ -3,8 +3,8 @@
 use canopus_jobs::SavitzkyGolay;
 use smart_core::Result;
 
-use crate::file::{Options, Spec, Yield};
-use crate::stages::kind::{Kind, require_one_field};
+use crate::file::{Draft, Options, Yield};
+use crate::stages::kind::Kind;
 use crate::stages::stage::Stage;
 use crate::stages::window::{LAST_AXIS, along_an_axis};
 
@@ -14,8 +14,8 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
-fn build(options: &mut Options, spec: &Spec) -> Result<Box<dyn Stage>> {
-    require_one_field(options, spec)?;
+fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
+    draft.require_one_field(options)?;
     let window = options.require("window")?;
     let order = options.require("order")?;
     let axis = options.get("axis")?.unwrap_or(LAST_AXIS);

@@ -1,0 +1,63 @@
+//! What the engine lends to the jobs of one step.
+
+use std::path::Path;
+
+use smart_core::{Error, Result, Scheduler, guarded};
+
+use super::finished::Finished;
+use super::stores::Stores;
+use crate::stages::{Inputs, Numbers, PlannedJob, Progress, Stamp, Turn};
+
+pub(super) struct Workplace<'e> {
+    pub(super) scheduler: &'e mut Scheduler,
+    pub(super) jobs: &'e mut [PlannedJob],
+    /// By job, the time of the step in which it last ran.
+    pub(super) last_ran: &'e mut [Option<f64>],
+    pub(super) stores: &'e mut Stores,
+    pub(super) output: &'e Path,
+    pub(super) stamp: &'e Stamp,
+    pub(super) finished: &'e mut Finished,
+}
+
+impl Workplace<'_> {
+    /// The numbers that the expressions of `job` can name.
+    pub(super) fn numbers(&self, job: usize) -> Numbers<'_> {
+        let time = self.stamp.time;
+        Numbers {
+            step: self.stamp.step,
+            time,
+            dt: self.last_ran[job].map_or(0.0, |last| time - last),
+            results: &self.finished.results,
+        }
+    }
+
+    /// Gives the stage of `job` its turn.
+    pub(super) fn advance(&mut self, job: usize, inputs: &Inputs) -> Result<Progress> {
+        let is_array_read = self.is_array_read(job);
+        let PlannedJob { spec, stage } = &mut self.jobs[job];
+        let mut turn = Turn {
+            scheduler: self.scheduler,
+            stamp: self.stamp,
+            name: &spec.name,
+            inputs,
+            output: self.output,
+            is_array_read,
+            store: self.stores.of_job(job),
+        };
+        guarded(|| stage.advance(&mut turn))
+    }
+
+    pub(super) fn note_failure(&mut self, job: usize, error: Error) {
+        let name = &self.jobs[job].spec.name;
+        let error = error.within(format_args!("job \"{name}\""));
+        self.finished.results[job] = None;
+        self.finished.errors.push(error);
+    }
+
+    /// Whether a job that is due in this step reads the array of `job`.
+    fn is_array_read(&self, job: usize) -> bool {
+        let reads_it = |later: &PlannedJob| later.spec.reads.arrays().any(|array| array == job);
+        let mut later_jobs = self.jobs.iter().zip(&self.stamp.due).skip(job + 1);
+        later_jobs.any(|(later, &is_due)| is_due && reads_it(later))
+    }
+}
