@@ -49,6 +49,25 @@ def against_c(setting: Setting) -> Iterator[Table]:
     yield table
 
 
+def questions(setting: Setting) -> Iterator[Table]:
+    table = Table(
+        "Expressions and reproducible sums",
+        f"A whole step of a pipeline on {setting.values:,} f64 values, on one thread, in ns for each place of the grid. "
+        "The C loops are fused, and find the same statistics. The extra memory is for a step of 512 MB.",
+        ["Question", "Against", "Canopus", "The other", "Speedup", "Target", "", "Extra MB"],
+    )
+    found = setting.native("questions")
+    for name, label, other, target in [
+        ("speed_statistics", "Weighted `stats` of `sqrt(u^2 + v^2 + w^2)`", "C", 1.0),
+        ("radial_profile", "`binning` in 50 shells of `sqrt(x^2 + y^2 + z^2)`", "C", 1.0),
+        ("reproducible", "Reproducible `stats`", "Plain `stats`", 0.33),
+    ]:
+        times = [found[name][key] for key in ("ours_ns", "theirs_ns", "speedup")]
+        extra = "" if setting.quick else setting.native("questions-memory", name)[name]["extra_megabytes"]
+        table.rows.append([label, other, *times, target, verdict(times[2], target), extra])
+    yield table
+
+
 def median_against_scipy(setting: Setting) -> float:
     np.save("a.npy", np.random.default_rng(1).normal(size=setting.values))
     Path("median.toml").write_text("job = [{ kind = 'moving-median', field = 'a', window = 25 }]")

@@ -1,36 +1,27 @@
 //! The nine analytics against their C baselines, on the same memory in the same process.
 
 use canopus_jobs::*;
-use libloading::Library;
 use serde_json::json;
-use smart_core::{CombinationMap, Error, Job, Key, Records, Result, Scheduler, Task};
+use smart_core::{CombinationMap, Job, Key, Records, Result, Scheduler, Task};
 
+use crate::baselines::Baselines;
 use crate::timing::Bench;
 
 const RANGE: (f64, f64) = (-4.0, 4.0);
 const WINDOW: usize = 25;
 
-/// A C baseline takes the values, their number, and room for its answer.
-type Baseline = unsafe extern "C" fn(*const f64, isize, *mut f64);
-
 /// Times jobs against the baselines of the same names, and checks that both find the same.
 struct Comparison<'a> {
     bench: &'a Bench<'a>,
     scheduler: &'a Scheduler,
-    baselines: Library,
+    baselines: Baselines,
     values: &'a [f64],
 }
 
 impl Comparison<'_> {
     /// Runs the baseline called `name`. `out` must have room for its answer.
     fn baseline(&self, name: &str, out: &mut [f64]) -> Result<()> {
-        // SAFETY: every function of the library has the signature `Baseline`.
-        let symbol = unsafe { self.baselines.get::<Baseline>(name.as_bytes()) };
-        let function = symbol.map_err(|cause| Error::usage(cause.to_string()))?;
-        let count = self.values.len() as isize;
-        // SAFETY: a baseline reads `count` values and writes its answer, for which `out` has room.
-        unsafe { function(self.values.as_ptr(), count, out.as_mut_ptr()) };
-        Ok(())
+        self.baselines.run(name, self.values, out)
     }
 
     /// Times a plain read and a plain copy of the values, which no job can beat.
@@ -102,23 +93,18 @@ impl Comparison<'_> {
 pub fn run(bench: &Bench) -> Result<()> {
     let values = bench.noise();
     let mut scheduler = bench.scheduler()?;
-    let path = &bench.arguments.baselines;
     let (first_half, second_half) = values.split_at(values.len() / 2);
     let fields = scheduler.share_all(&[
         bench.field("all", &values),
         bench.field("x", first_half),
         bench.field("y", second_half),
     ])?;
-    // SAFETY: the library is the project's own, and loading it runs none of its code.
-    let baselines =
-        unsafe { Library::new(path) }.map_err(|cause| Error::io("load", path, cause))?;
-    // Unloading would take OpenMP's code away from under its threads.
-    let compare = std::mem::ManuallyDrop::new(Comparison {
+    let compare = Comparison {
         bench,
         scheduler: &scheduler,
-        baselines,
+        baselines: Baselines::load(&bench.arguments.baselines)?,
         values: &values,
-    });
+    };
     let all = &fields[0].records();
 
     compare.memory_speed()?;

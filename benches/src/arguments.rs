@@ -8,6 +8,10 @@ use clap::{Parser, ValueEnum};
 pub enum Experiment {
     /// The nine analytics against C
     Analytics,
+    /// Expressions against fused C loops, and reproducible sums against plain ones
+    Questions,
+    /// Extra memory for each of those, on one large step
+    QuestionsMemory,
     /// The cost of the trait, of sharing a pass, of a copy, and of a step
     Runtime,
     /// Two threads against one, or under a launcher two ranks against one

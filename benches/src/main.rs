@@ -2,9 +2,11 @@
 
 mod analytics;
 mod arguments;
+mod baselines;
 mod memory;
 mod mesh;
 mod messages;
+mod questions;
 mod runtime;
 mod scaling;
 mod stepper;
@@ -28,6 +30,8 @@ fn main() -> Result<()> {
     };
     match arguments.experiment {
         Experiment::Analytics => analytics::run(&bench),
+        Experiment::Questions => questions::run(&bench),
+        Experiment::QuestionsMemory => questions::memory(&bench),
         Experiment::Runtime => runtime::run(&bench),
         Experiment::Scaling => scaling::run(&bench),
         Experiment::Memory => memory::large_step(&bench),

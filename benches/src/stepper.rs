@@ -24,7 +24,23 @@ impl Stepper {
     }
 
     pub fn step(&mut self, field: Field) -> Result<()> {
+        self.step_with(&[field])
+    }
+
+    pub fn step_with(&mut self, fields: &[Field]) -> Result<()> {
         self.last_step += 1;
-        self.pipeline.step(self.last_step, 0.0, &[field])
+        self.pipeline.step(self.last_step, 0.0, fields)
+    }
+
+    /// The numbers at `keys` of the last result of `job`, one key after another.
+    pub fn numbers(&self, job: &str, keys: &[&str]) -> Result<Vec<f64>> {
+        let Some(result) = self.pipeline.latest(job)? else {
+            return Ok(Vec::new());
+        };
+        Ok(keys
+            .iter()
+            .filter_map(|key| result.numbers(key))
+            .flatten()
+            .collect())
     }
 }
