@@ -60,6 +60,7 @@ pub(crate) struct Lent<'py> {
     units: Option<String>,
     origin: Vec<f64>,
     spacing: Vec<f64>,
+    axes: Option<String>,
     mesh: Option<String>,
 }
 
@@ -133,6 +134,9 @@ impl Lent<'_> {
         }
         attributes.origin = self.origin.clone();
         attributes.spacing = self.spacing.clone();
+        if let Some(names) = &self.axes {
+            attributes.name_axes(names);
+        }
         attributes
     }
 }

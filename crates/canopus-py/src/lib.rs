@@ -4,9 +4,14 @@
 mod closable;
 mod communicator;
 mod errors;
+mod interpreter;
+mod job;
 mod lending;
+mod object;
+mod options;
 mod pipeline;
 mod reading;
+mod run;
 mod writing;
 
 use pyo3::prelude::*;

@@ -169,5 +169,6 @@ fn describe(field: &StoredField) -> serde_json::Value {
         "origin": attributes.origin,
         "spacing": attributes.spacing,
         "fills": fills,
+        "axes": attributes.axis_names(),
     })
 }

@@ -111,3 +111,14 @@ def test_mistakes_raise_and_the_next_step_runs():
         run.step(4, 0.0, {})
     with pytest.raises(canopus.DataError, match="not a store"):
         canopus.open(".")
+
+
+def test_a_store_keeps_the_names_of_axes():
+    with canopus.Writer("s", lossless=True) as writer:
+        writer.write({"named": canopus.Field(WAVE, axes="xy"), "plain": WAVE})
+        for axes, cause in [("xyz", "one letter for each axis"), ("xx", "once each")]:
+            with pytest.raises(canopus.UsageError, match=cause):
+                writer.write({"named": canopus.Field(WAVE, axes=axes)})
+    store = canopus.open("s")
+    assert (store.reader("named").info.axes, store.reader("plain").info.axes) == ("xy", None)
+    assert np.array_equal(store.read("named"), WAVE)

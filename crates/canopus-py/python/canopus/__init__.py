@@ -2,6 +2,7 @@
 
 from ._canopus import HAS_MPI, CanopusError, DataError, UsageError
 from ._canopus import VERSION as __version__
+from ._jobs import Job, Run
 from ._lending import Field
 from ._reading import FieldInfo, Mesh, Reader, Store, open
 from ._writing import Pipeline, Writer
@@ -12,9 +13,11 @@ __all__ = [
     "DataError",
     "Field",
     "FieldInfo",
+    "Job",
     "Mesh",
     "Pipeline",
     "Reader",
+    "Run",
     "Store",
     "UsageError",
     "Writer",

@@ -31,6 +31,8 @@ class Field:
     units: str | None = None
     origin: Sequence[float] = ()
     spacing: Sequence[float] = ()
+    axes: str | None = None
+    """Each axis's direction, as in "xyz", with "-" for none. By default the last axis is x, and the one before y."""
     mesh: str | None = None
     """The name of the mesh, if the array has a value for each vertex of this rank's piece of it."""
 
@@ -61,6 +63,7 @@ def _piece(name: str, field: Field) -> SimpleNamespace:
         units=field.units,
         origin=list(field.origin),
         spacing=list(field.spacing),
+        axes=field.axes,
         mesh=field.mesh,
     )
 

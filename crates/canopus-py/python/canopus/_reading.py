@@ -35,6 +35,8 @@ class FieldInfo:
     origin: list[float]
     spacing: list[float]
     fills: list[float]
+    axes: str | None = None
+    """Each axis's direction, as in "xyz", if the field named them."""
 
 
 @dataclass(frozen=True)

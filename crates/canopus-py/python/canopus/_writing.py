@@ -1,7 +1,7 @@
 """Pipelines and writers. With a communicator, every call is collective and raises on all ranks alike."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from types import SimpleNamespace
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _canopus
+from ._closing import close_after
+from ._jobs import Job, Kind
 from ._lending import Communicator, Fields, mesh_arrays, pieces
 
 Path = str | PathLike[str]
@@ -36,7 +38,10 @@ class _TakesMeshes:
 
 
 class Pipeline(_TakesMeshes):
-    """Runs the jobs of a pipeline file on each step. As a context manager, it finishes at the end."""
+    """Runs the jobs of a pipeline file on each step. As a context manager, it finishes at the end.
+
+    `kinds` adds kinds of job that the file may name. Each is a subclass of `Job`, or a function that makes one.
+    """
 
     _native: _canopus.Pipeline
 
@@ -48,8 +53,17 @@ class Pipeline(_TakesMeshes):
         output: Path | None = None,
         overwrite: bool = False,
         threads: int | None = None,
+        kinds: Mapping[str, Callable[..., Job[Any]]] | None = None,
     ) -> None:
-        self._native = _canopus.Pipeline(file, None if comm is None else comm.py2f(), output, overwrite, threads)
+        handle = None if comm is None else comm.py2f()
+        own_kinds = [(name, Kind(make)) for name, make in (kinds or {}).items()]
+        self._native = _canopus.Pipeline(file, handle, output, overwrite, threads, own_kinds)
+        if own_kinds:
+            close_after(self, self._native)
+
+    def wanted(self, step: int, time: float) -> list[str]:
+        """The names of the fields that this step may read. No others need to be lent. It does not communicate."""
+        return self._native.wanted(step, time)
 
     def step(self, step: int, time: float, fields: Fields) -> None:
         """Runs the jobs that are due on `fields`, without the GIL. No thread may change them meanwhile."""
@@ -58,6 +72,10 @@ class Pipeline(_TakesMeshes):
     def result(self, job: str, step: int | None = None) -> Any:
         """The result of `job` at `step`, which is waited for, or else its latest. None if it has none."""
         return json.loads(self._native.result(job, step) or "null")
+
+    def checkpoint(self) -> None:
+        """Saves the built-in jobs' state after the last step. A run that starts at a later step takes it up."""
+        self._native.checkpoint()
 
     def finish(self) -> Any:
         """Waits for the analytics, closes the output, and returns what the jobs have cost."""
