@@ -283,8 +283,12 @@ impl Canvas {
         let x_range = region.range(plane.x_axis);
         let y_range = plane.y_axis.map_or(0..1, |axis| region.range(axis));
         let held = [x_range.clone(), y_range.clone()];
+        // The values are in the order of the field's axes, in which x may come before y.
+        let stride = |axis: usize| region.shape()[axis + 1..].iter().product::<usize>();
+        let x_stride = stride(plane.x_axis);
+        let y_stride = plane.y_axis.map_or(0, stride);
         self.draw_samples(level, &held, |x, y| {
-            values[(y - y_range.start) * x_range.len() + x - x_range.start]
+            values[(x - x_range.start) * x_stride + (y - y_range.start) * y_stride]
         });
     }
 

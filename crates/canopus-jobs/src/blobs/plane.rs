@@ -20,9 +20,10 @@ pub struct Plane {
 }
 
 impl Plane {
-    /// The last two axes of `whole`, or those that are left by `slice`: an axis, and an index on
-    /// it. Axes of length 1 do not count. By default each further axis is cut in its middle. The
-    /// plane holds samples of `level`, so an index goes down to the nearest that does.
+    /// The plane of x and y in `whole`, or that which is left by `slice`: an axis, and an index on
+    /// it. Of x, y and z, the first that is left runs to the right, and the second upwards. Axes of
+    /// length 1 do not count. By default each further axis is cut in its middle. The plane holds
+    /// samples of `level`, so an index goes down to the nearest that does.
     pub fn new(
         whole: &Region,
         attributes: &Attributes,
@@ -45,7 +46,7 @@ impl Plane {
             );
         }
 
-        let shown = shown_axes(shape, slice.map(|(axis, _)| axis));
+        let shown = shown_axes(shape, attributes, slice.map(|(axis, _)| axis));
         let region = whole.map(|axis, range| {
             if shown.contains(&axis) {
                 return range;
@@ -60,10 +61,16 @@ impl Plane {
         });
         Ok(Self {
             region,
-            x_axis: shown[shown.len() - 1],
-            y_axis: (shown.len() == 2).then_some(shown[0]),
+            x_axis: shown[0],
+            y_axis: shown.get(1).copied(),
             attributes: attributes.clone(),
         })
+    }
+
+    /// The field's axis that runs to the right, and the one that runs upwards.
+    #[doc(hidden)]
+    pub fn axes(&self) -> (usize, Option<usize>) {
+        (self.x_axis, self.y_axis)
     }
 
     /// The field's axis along `side`.
@@ -109,14 +116,24 @@ impl Plane {
     }
 }
 
-/// The one or two axes that the image shows, in order: the last ones that are not `sliced`. An
-/// axis of length 1 is taken only if there are not enough others.
-fn shown_axes(shape: &[usize], sliced: Option<usize>) -> Vec<usize> {
-    let mut candidates: Vec<usize> = (0..shape.len()).collect();
-    candidates.retain(|&axis| Some(axis) != sliced);
-    // The sort is stable, and moves axes of length 1 to the front.
-    candidates.sort_by_key(|&axis| shape[axis] > 1);
-    let mut shown = candidates.split_off(candidates.len().saturating_sub(2));
-    shown.sort_unstable();
-    shown
+/// The one or two axes that the image shows, the one that runs to the right first.
+///
+/// They are the first of x, y, z and then the other axes from the last back, leaving out the one
+/// that is `sliced`. An axis of length 1 is taken only if there are not enough others.
+fn shown_axes(shape: &[usize], attributes: &Attributes, sliced: Option<usize>) -> Vec<usize> {
+    let along = |direction| attributes.axis_along(direction, shape.len());
+    let mut preferred: Vec<usize> = (0..3).filter_map(along).collect();
+    for axis in (0..shape.len()).rev() {
+        if !preferred.contains(&axis) {
+            preferred.push(axis);
+        }
+    }
+    preferred.retain(|&axis| Some(axis) != sliced);
+
+    let mut chosen = preferred.clone();
+    // The sort is stable, and moves axes of length 1 to the end.
+    chosen.sort_by_key(|&axis| shape[axis] == 1);
+    chosen.truncate(2);
+    preferred.retain(|axis| chosen.contains(axis));
+    preferred
 }

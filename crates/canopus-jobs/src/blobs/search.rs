@@ -19,9 +19,9 @@ const FALLBACK_RANGE: (f64, f64) = (0.0, 1.0);
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Blob {
-    /// Its centre along a mesh's x, or a plane's last axis.
+    /// Its centre along the image's width: x, or y in a slice across x.
     pub x: f64,
-    /// Its centre along the other.
+    /// Its centre along the image's height: y, or z in a slice across x or y.
     pub y: f64,
     /// Its radius in those coordinates. Where they differ in scale, the geometric mean of both.
     pub radius: f64,
