@@ -3,10 +3,10 @@
 use std::num::ParseFloatError;
 use std::path::PathBuf;
 
-use canopus_formats::read::{Hints, Series, open_mesh, parse_dtype};
+use canopus_formats::read::{AxisNames, Hints, Series, open_mesh, parse_dtype};
 use canopus_store::{Selection, Store, StoredField};
 use clap::Args;
-use smart_core::{DType, Error, Number, Result};
+use smart_core::{DType, Error, Number, Result, require};
 
 use crate::context::Context;
 
@@ -17,6 +17,10 @@ pub struct ReadOptions {
     /// The first axis of each array gives its steps
     #[arg(long)]
     time_axis: bool,
+    /// Which way each axis of a step runs, such as x,y,z, with - for one that is not in space
+    /// [default: the last is x]
+    #[arg(long, value_name = "NAMES", value_parser = AxisNames::parse, allow_hyphen_values = true)]
+    axes: Option<AxisNames>,
     /// A value that stands for "missing", compared in the field's type
     #[arg(long, value_name = "V", value_parser = parse_number, allow_hyphen_values = true)]
     fill: Vec<Number>,
@@ -50,6 +54,27 @@ impl ReadOptions {
             Some(path) => series.put_on(open_mesh(path)?),
             None => Ok(()),
         }
+    }
+
+    /// Gives the fields of `series` the names of `--axes`, if that was given. Call it once the
+    /// fields are chosen, so that it warns of no others.
+    pub fn name_axes(&self, series: &mut Series, context: &Context) -> Result<()> {
+        if let Some(names) = &self.axes {
+            for warning in series.name_axes(names)? {
+                context.warn(&warning);
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses `--axes`, for a command that takes a store just as it was written.
+    pub fn refuse_axes_for_store(&self) -> Result<()> {
+        require!(
+            self.axes.is_none(),
+            "a store is shown with the axes that it was written with: \
+             give --axes to refactor, which can also copy a store"
+        );
+        Ok(())
     }
 
     /// These options, in the form that the file readers take.

@@ -29,7 +29,7 @@ pub struct DrawOptions {
     /// The values at the two ends of the scale [default: those of the full step]
     #[arg(long, value_name = "LO,HI", value_parser = parse_range, allow_hyphen_values = true)]
     pub range: Option<Interval>,
-    /// Where to cut a grid of more than two axes [default: the middle of the first]
+    /// Where to cut a grid of more than two axes [default: the middle of z]
     #[arg(long, value_name = "AXIS:INDEX", value_parser = parse_slice)]
     pub slice: Option<(usize, usize)>,
     #[command(flatten)]
@@ -78,6 +78,7 @@ impl DrawOptions {
         if !Store::exists(&self.input) {
             return Ok(None);
         }
+        self.reading.refuse_axes_for_store()?;
         let store = context.open_store(&self.input)?;
         Ok(Some(self.choice.in_store(&store)?))
     }
@@ -131,6 +132,7 @@ impl DrawOptions {
         let name = self.choice.name(&names)?.to_owned();
         series.keep(&[&name])?;
         self.reading.put_on_mesh(&mut series)?;
+        self.reading.name_axes(&mut series, context)?;
 
         let frame = self.chosen_frame(&name, &series.fields[&name])?;
         let mesh = match &frame.mesh {

@@ -3,6 +3,7 @@
 scripts/test sets CANOPUS_PREFIX.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -254,3 +255,86 @@ def test_an_image_comes_back_in_its_place():
     np.testing.assert_array_equal(
         vtk_to_numpy(ours.GetPointData().GetArray("ct")), arrays["ct"].reshape(4, 29, 39)[::2, 4:9:2, 4::2].ravel()
     )
+
+
+def turned(values, own, names):
+    """`values`, whose axes are `own`, with its axes in the order of `names`."""
+    return np.ascontiguousarray(values.transpose([own.index(name) for name in names]))
+
+
+def orders(letters):
+    return ["".join(order) for order in itertools.permutations(letters)]
+
+
+@pytest.mark.parametrize("names", [*orders("xy"), *orders("xz"), *orders("yz"), *orders("xyz"), *orders("xyzt")])
+def test_exports_follow_the_names_of_the_axes(names):
+    lengths = {"x": 11, "y": 9, "z": 7, "t": 3}
+    values = np.random.default_rng(2).normal(size=[lengths[name] for name in names])
+    np.save("a.npy", values)
+    assert store("a.npy", "--axes", ",".join(names))["a"]["axes"] == names
+    np.testing.assert_array_equal(restored("a"), values)
+
+    starts = {"x": 4, "y": 2, "z": 0, "t": 2}
+    part = ["--level", 1, "--region", ",".join(f"{starts[name]}:" for name in names)]
+    expected = values[tuple(slice(starts[name], None, 2) for name in names)]
+    canopus("restore", "s", *part, "--out", "ours.vti")
+    ours = read_vtk("ours.vti")
+    assert ours.GetNumberOfPoints() == expected.size
+    for point, value in enumerate(vtk_to_numpy(ours.GetPointData().GetArray("a"))):
+        position = dict(zip("xyz", ours.GetPoint(point), strict=True), t=2)
+        assert value == values[tuple(int(position[name]) for name in names)]
+
+    canopus("restore", "s", *part, "--out", "ours.nc")
+    with netCDF4.Dataset("ours.nc") as file:
+        np.testing.assert_array_equal(file["a"][0], expected)
+        for name, dimension in zip(names, file["a"].dimensions[1:], strict=True):
+            assert file[dimension][0] == starts[name]
+            assert name == "t" or (dimension, file[dimension].axis) == (name, name.upper())
+    assert store("ours.nc")["a"]["axes"] == names
+
+
+def test_an_image_of_many_blocks_is_transposed():
+    values = np.arange(150 * 140 * 130, dtype="f4").reshape(130, 140, 150)
+    np.save("a.npy", turned(values, "zyx", "xzy"))
+    store("a.npy", "--axes", "xzy", ranks=2)
+    canopus("restore", "s", "--threads", 1, "--out", "ours.vti")
+    ours = read_vtk("ours.vti")
+    assert ours.GetDimensions() == (150, 140, 130)
+    np.testing.assert_array_equal(vtk_to_numpy(ours.GetPointData().GetArray("a")), values.ravel())
+
+
+def test_an_image_refuses_an_axis_that_is_not_in_space():
+    np.save("a.npy", FIELD)
+    store("a.npy", "--axes", "x,-,y")
+    done = launch("restore", "s", "--out", "ours.vti")
+    assert done.returncode == 2 and "axis 1 of the shape [3, 6, 8]" in done.stderr, done.stderr
+
+
+def test_files_that_name_their_axes_keep_them():
+    with netCDF4.Dataset("f.nc", "w") as file:
+        for name, length in [("x", 6), ("y", 8), ("lon", 6), ("lat", 8), ("band", 3)]:
+            file.createDimension(name, length)
+        for name, axis in [("lon", "X"), ("lat", "Y")]:
+            file.createVariable(name, "f8", [name]).axis = axis
+        for name, axes in {"a": "x y", "b": "lon lat", "usual": "y x", "partly": "band x y"}.items():
+            file.createVariable(name, "f8", axes.split())[:] = 1
+
+    def axes_of(*options):
+        return {field["name"]: field["axes"] for field in canopus("info", "f.nc", *options)["fields"]}
+
+    assert axes_of() == {"a": "xy", "b": "xy", "usual": None, "partly": None}
+    assert axes_of("--time-axis") == {"a": "y", "b": "y", "usual": None, "partly": "xy"}
+    assert axes_of("--axes", "z,x") == {"a": "xy", "b": "xy", "usual": "zx", "partly": None}
+    warnings = launch("info", "f.nc", "--axes", "z,x").stderr
+    assert '"a" names its own axes x,y' in warnings and '"partly" has the shape [3, 6, 8]' in warnings
+
+    for field, dimensions in [("b", ("lon", "lat")), ("usual", ("x", "y"))]:
+        store("f.nc", "--field", field, "--axes", "x,y")
+        canopus("restore", "s", "--out", "ours.nc")
+        with netCDF4.Dataset("ours.nc") as ours:
+            assert ours[field].dimensions[1:] == dimensions
+
+    with_arrays(data := image())
+    write_vtk(data, "f.vti", "Raw None")
+    done = launch("info", "f.vti", "--axes", "x,y,z")
+    assert done.returncode == 2 and "is a VTK grid" in done.stderr, done.stderr

@@ -76,6 +76,7 @@ impl Compare {
         if series.fields.len() != 1 {
             series.keep(&[&field.info().name])?;
         }
+        self.reading.name_axes(&mut series, context)?;
         let mut frames = series.fields.into_values().next().unwrap_or_default();
 
         let step = field.step();

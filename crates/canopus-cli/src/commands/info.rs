@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use canopus_formats::read::{Frame, Series};
+use canopus_formats::read::{Frame, Series, listed_axes};
 use canopus_store::{Selection, Store, StoredField};
 use clap::Args;
 use serde_json::{Value, json};
@@ -27,10 +27,12 @@ pub struct Info {
 impl Info {
     pub fn run(&self, context: &Context) -> Result<Answer> {
         if Store::exists(&self.input) {
+            self.reading.refuse_axes_for_store()?;
             return describe_store(&context.open_store(&self.input)?);
         }
         let hints = self.reading.hints(context);
-        let series = open_series(std::slice::from_ref(&self.input), &hints, context)?;
+        let mut series = open_series(std::slice::from_ref(&self.input), &hints, context)?;
+        self.reading.name_axes(&mut series, context)?;
         Ok(self.describe_file(&series))
     }
 
@@ -58,6 +60,7 @@ fn describe_file_field(name: &str, frames: &[Frame]) -> Value {
         "name": name,
         "dtype": last.dtype.name(),
         "shape": last.whole.shape(),
+        "axes": last.attributes.axis_names(),
         "steps": steps,
         "times": times,
         "units": last.attributes.notes.get("units"),
@@ -99,9 +102,11 @@ fn describe_stored_field(field: &StoredField, steps: &[u64], text: &mut String) 
     let info = field.info();
     let codec = field.codec().name();
     let bounds: Vec<_> = field.bounds().iter().copied().map(bound_text).collect();
+    let axes = listed_axes(&info.attributes).map(|axes| format!(" along {axes}"));
+    let axes = axes.unwrap_or_default();
     _ = write!(
         text,
-        "\n  {}: {} {:?}, {} from {} to {}, {codec} codec, bounds {}",
+        "\n  {}: {} {:?}{axes}, {} from {} to {}, {codec} codec, bounds {}",
         info.name,
         info.dtype,
         info.whole.shape(),
@@ -115,6 +120,7 @@ fn describe_stored_field(field: &StoredField, steps: &[u64], text: &mut String) 
         "name": info.name,
         "dtype": info.dtype.name(),
         "shape": info.whole.shape(),
+        "axes": info.attributes.axis_names(),
         "steps": steps,
         "units": info.attributes.notes.get("units"),
         "codec": codec,

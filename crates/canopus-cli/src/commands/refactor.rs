@@ -144,6 +144,7 @@ impl Refactor {
             "the input has no field with a step"
         );
         self.reading.put_on_mesh(&mut series)?;
+        self.reading.name_axes(&mut series, context)?;
         Ok(series)
     }
 }

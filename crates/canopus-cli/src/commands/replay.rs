@@ -58,7 +58,7 @@ impl Replay {
             .from_root(|| builder.inspect(&self.pipeline, &offered))?;
         context
             .comm
-            .agree(self.prepare(&mut series, &needs.fields, &needs.stores))?;
+            .agree(self.prepare(&mut series, &needs.fields, &needs.stores, context))?;
         let steps = series.steps();
         let mesh_use = if needs.meshes {
             MeshUse::Load
@@ -104,11 +104,18 @@ impl Replay {
 
     /// Readies `series` for a pipeline that reads `fields` and writes `stores`.
     /// It may fail on one rank alone.
-    fn prepare(&self, series: &mut Series, fields: &[String], stores: &[PathBuf]) -> Result<()> {
+    fn prepare(
+        &self,
+        series: &mut Series,
+        fields: &[String],
+        stores: &[PathBuf],
+        context: &Context,
+    ) -> Result<()> {
         for store in stores {
             refuse_own_input(store, &self.inputs)?;
         }
         series.keep(fields)?;
-        self.reading.put_on_mesh(series)
+        self.reading.put_on_mesh(series)?;
+        self.reading.name_axes(series, context)
     }
 }

@@ -1,5 +1,6 @@
 //! The command, from outside.
 
+mod axes;
 mod commands;
 mod pictures;
 mod support;

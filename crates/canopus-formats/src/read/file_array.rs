@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use smart_core::{Attributes, DType, MAX_AXES, Region, Result, require};
 
+use super::axes::{AxisLabel, name_by_labels};
 use super::hints::Hints;
 use super::mesh::MeshSource;
 use super::source::Source;
@@ -18,6 +19,8 @@ pub(super) struct FileArray {
     pub(super) dtype: DType,
     pub(super) shape: Vec<usize>,
     pub(super) attributes: Attributes,
+    /// One for each axis, or none if the format has no labels.
+    pub(super) axis_labels: Vec<AxisLabel>,
     /// Whether the file itself says that the first axis is time.
     pub(super) has_steps: bool,
     /// The time of each step, where the file gives it.
@@ -40,6 +43,7 @@ impl FileArray {
             dtype,
             shape,
             attributes: Attributes::default(),
+            axis_labels: Vec::new(),
             has_steps: false,
             times: Vec::new(),
             mesh: None,
@@ -60,6 +64,7 @@ impl FileArray {
         } else {
             1
         };
+        name_by_labels(&mut self.attributes, &self.axis_labels);
         // A single number is a field of one value.
         if self.shape.is_empty() {
             self.shape.push(1);
@@ -113,6 +118,9 @@ impl FileArray {
             if !list.is_empty() {
                 list.remove(0);
             }
+        }
+        if !self.axis_labels.is_empty() {
+            self.axis_labels.remove(0);
         }
         self.shape.remove(0)
     }

@@ -3,6 +3,7 @@
 //! Opening an [`Input`] reads only its description, and gives a [`Frame`] for each field at each
 //! step. Values are read when a region of a frame is loaded.
 
+mod axes;
 mod bytes;
 mod file_array;
 mod flat;
@@ -20,6 +21,7 @@ mod stored;
 mod variable;
 mod vtk;
 
+pub use self::axes::{AxisNames, listed_axes};
 pub use self::hints::Hints;
 pub use self::input::Input;
 pub use self::mesh::MeshSource;

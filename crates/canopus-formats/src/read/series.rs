@@ -6,6 +6,7 @@ use std::path::Path;
 use canopus_store::TriangleMesh;
 use smart_core::{Result, require};
 
+use super::axes::{AxisNames, listed_axes};
 use super::hints::Hints;
 use super::input::Input;
 use super::mesh::MeshSource;
@@ -82,7 +83,14 @@ impl Series {
         Ok(())
     }
 
-    /// A line for each field, with its type, its shape and its number of steps.
+    /// Names the axes of the fields whose files do not. Returns a warning for each field that the
+    /// names do not fit, and fails if they fit none.
+    pub fn name_axes(&mut self, names: &AxisNames) -> Result<Vec<String>> {
+        names.give_to(self.fields.values_mut().flatten())
+    }
+
+    /// A line for each field, with its type, its shape, any names of its axes, and its number of
+    /// steps.
     pub fn listing(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (name, frames) in &self.fields {
@@ -91,7 +99,11 @@ impl Series {
             let dtype = last.dtype;
             let shape = last.whole.shape();
             let plural = if steps == 1 { "" } else { "s" };
-            lines.push(format!("  {name}: {dtype} {shape:?}, {steps} step{plural}"));
+            let axes = listed_axes(&last.attributes).map(|axes| format!(" along {axes}"));
+            let axes = axes.unwrap_or_default();
+            lines.push(format!(
+                "  {name}: {dtype} {shape:?}{axes}, {steps} step{plural}"
+            ));
         }
         lines
     }

@@ -10,6 +10,7 @@ use super::mesh::MeshSource;
 use super::source::{Loaded, Source};
 
 /// A field of an input.
+#[derive(Clone)]
 pub struct Variable {
     pub name: String,
     pub dtype: DType,
@@ -17,7 +18,7 @@ pub struct Variable {
     pub whole: Region,
     pub attributes: Attributes,
     pub path: PathBuf,
-    source: Box<dyn Source>,
+    source: Arc<dyn Source>,
 }
 
 impl Variable {
@@ -41,7 +42,7 @@ impl Variable {
             whole,
             attributes,
             path: path.into(),
-            source,
+            source: source.into(),
         }))
     }
 

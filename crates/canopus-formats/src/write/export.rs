@@ -124,6 +124,7 @@ fn heading<'a>(
 /// A file that lacks only its field's values.
 enum Writer {
     Flat(FlatWriter),
+    Image(vtk::ImageWriter),
     NetCdf(NetCdfWriter),
 }
 
@@ -141,16 +142,19 @@ impl Writer {
                 Self::Flat(FlatWriter::create_npy(path, heading.dtype, heading.region)?)
             }
             Format::NetCdf => Self::NetCdf(NetCdfWriter::create(path, heading, mesh)?),
-            Format::VtkImage | Format::VtkMesh => Self::Flat(match mesh.zip(vertices) {
-                Some((mesh, vertices)) => vtk::create_mesh(path, heading, mesh, vertices)?,
-                None => vtk::create_image(path, heading)?,
-            }),
+            Format::VtkImage | Format::VtkMesh => match mesh.zip(vertices) {
+                Some((mesh, vertices)) => {
+                    Self::Flat(vtk::create_mesh(path, heading, mesh, vertices)?)
+                }
+                None => Self::Image(vtk::ImageWriter::create(path, heading)?),
+            },
         })
     }
 
     fn write_block(&mut self, block: &Array) -> Result<()> {
         match self {
             Self::Flat(file) => file.write_block(block),
+            Self::Image(file) => file.write_block(block),
             Self::NetCdf(file) => file.write_block(block),
         }
     }

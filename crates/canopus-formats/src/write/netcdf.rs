@@ -87,6 +87,32 @@ fn axis_name(wanted: &str, field: &str) -> String {
     }
 }
 
+/// The letter that names `axis`, if the field's axes have names.
+fn letter_of(heading: &Heading, axis: usize) -> Option<char> {
+    heading.attributes.axis_names()?.chars().nth(axis)
+}
+
+/// The name that `axis` had in the file that it came from, unless that would mislead: a dimension
+/// called y must not run along x.
+fn original_dimension<'a>(heading: &'a Heading, axis: usize) -> Option<&'a String> {
+    let from_last = heading.region.axes() - 1 - axis;
+    let note = notes::of_axis(from_last, "name");
+    let original = heading.attributes.notes.get(&note)?;
+    match (notes::direction_called(original), letter_of(heading, axis)) {
+        (Some(called), Some(letter)) if called != letter => None,
+        _ => Some(original),
+    }
+}
+
+/// The name for the dimension of an axis that brings none.
+fn new_dimension(heading: &Heading, axis: usize) -> String {
+    match letter_of(heading, axis) {
+        Some(direction @ 'x'..='z') => direction.into(),
+        Some(_) => format!("axis_{axis}"),
+        None => AXIS_NAMES[heading.region.axes() - 1 - axis].into(),
+    }
+}
+
 /// Makes a file with all but the values of the variable `name`.
 fn define(
     path: &Path,
@@ -98,15 +124,13 @@ fn define(
     let time_axis = axis_name("time", name);
     define_time(&mut file, &time_axis, heading)?;
     let mut axes = vec![time_axis];
-    let notes = &heading.attributes.notes;
     for (axis, &length) in heading.region.shape().iter().enumerate() {
-        let from_last = heading.region.axes() - 1 - axis;
-        let wanted = match notes.get(&notes::of_axis(from_last, "name")) {
-            Some(original) if !axes.contains(original) => original,
-            _ if mesh.is_some() => "node",
-            _ => AXIS_NAMES[from_last],
+        let wanted = match original_dimension(heading, axis) {
+            Some(original) if !axes.contains(original) => original.clone(),
+            _ if mesh.is_some() => "node".into(),
+            _ => new_dimension(heading, axis),
         };
-        let dimension = axis_name(wanted, name);
+        let dimension = axis_name(&wanted, name);
         file.add_dimension(&dimension, length)?;
         if mesh.is_none() && length > 0 {
             define_coordinates(&mut file, &dimension, heading, axis)?;
@@ -151,6 +175,13 @@ fn define_coordinates(
     let units_note = notes::of_axis(from_last, notes::UNITS);
     if let Some(units) = attributes.notes.get(&units_note) {
         coordinates.put_attribute(notes::UNITS, units.as_str())?;
+    }
+    if let Some(letter) = letter_of(heading, axis) {
+        coordinates.put_attribute(notes::AXIS_LETTER, letter.to_string())?;
+        if ('x'..='z').contains(&letter) {
+            // Other programs go by this attribute of the CF conventions.
+            coordinates.put_attribute("axis", letter.to_ascii_uppercase().to_string())?;
+        }
     }
     let positions: Vec<f64> = (0..heading.region.shape()[axis])
         .map(|index| attributes.position(axis, index))

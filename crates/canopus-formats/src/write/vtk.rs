@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use canopus_store::TriangleMesh;
-use smart_core::{DType, Element, Result, require};
+use smart_core::{Array, DType, Element, Piece, Region, Result, require};
 
 use super::flat::FlatWriter;
 use super::heading::Heading;
@@ -16,26 +16,71 @@ const TRAILER: &[u8] = b"\n</AppendedData>\n</VTKFile>\n";
 /// How far a coordinate may be from its place on an even axis, as a part of the spacing.
 const SPACING_TOLERANCE: f64 = 1e-3;
 
-/// Makes a `.vti` file for a field on a grid.
-pub(super) fn create_image(path: &Path, heading: &Heading) -> Result<FlatWriter> {
+/// A `.vti` file that lacks only its field's values.
+pub(super) struct ImageWriter {
+    file: FlatWriter,
+    /// The field's axes in the file's order, in which x varies fastest.
+    order: Vec<usize>,
+}
+
+impl ImageWriter {
+    /// Makes the file for a field on a grid.
+    pub(super) fn create(path: &Path, heading: &Heading) -> Result<Self> {
+        let order = image_order(heading)?;
+        let axes = image_axes(heading);
+        let extent = axes.map(|axis| format!("0 {}", axis.length as i64 - 1));
+        let extent = extent.join(" ");
+        let origin = axes.map(|axis| format!("{:?}", axis.origin)).join(" ");
+        let spacing = axes.map(|axis| format!("{:?}", axis.spacing)).join(" ");
+        let data_set = DataSet {
+            kind: "ImageData",
+            attributes: format!(r#"WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}""#),
+            piece_attributes: format!(r#"Extent="{extent}""#),
+            ..DataSet::default()
+        };
+        let file = data_set.create(path, heading, reordered(&heading.region, &order)?)?;
+        Ok(Self { file, order })
+    }
+
+    /// Writes `block`, whose axes are in the field's order, in its place.
+    pub(super) fn write_block(&self, block: &Array) -> Result<()> {
+        if self.order.is_sorted() {
+            return self.file.write_block(block);
+        }
+        let region = block.region();
+        let stride = |&axis: &usize| region.shape()[axis + 1..].iter().product();
+        let strides: Vec<usize> = self.order.iter().map(stride).collect();
+        let place = reordered(&region, &self.order)?;
+        let transposed = Piece::from_bytes(block.bytes(), block.dtype(), place.shape())
+            .strides(&strides)
+            .at(place.start());
+        self.file.write_block(&transposed.to_array()?)
+    }
+}
+
+/// The field's axes with z, y and x last. Any other must have one value.
+fn image_order(heading: &Heading) -> Result<Vec<usize>> {
     let shape = heading.region.shape();
-    require!(
-        shape.len() <= 3 || shape[0] == 1,
-        "a .vti file has three axes, and the shape is {shape:?}: \
-         take one index of the first with --region"
-    );
-    let axes = image_axes(heading);
-    let extent = axes.map(|axis| format!("0 {}", axis.length as i64 - 1));
-    let extent = extent.join(" ");
-    let origin = axes.map(|axis| format!("{:?}", axis.origin)).join(" ");
-    let spacing = axes.map(|axis| format!("{:?}", axis.spacing)).join(" ");
-    let data_set = DataSet {
-        kind: "ImageData",
-        attributes: format!(r#"WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}""#),
-        piece_attributes: format!(r#"Extent="{extent}""#),
-        ..DataSet::default()
-    };
-    data_set.create(path, heading)
+    let along = |direction| heading.attributes.axis_along(direction, shape.len());
+    let in_space: Vec<usize> = (0..3).rev().filter_map(along).collect();
+    let mut order = Vec::new();
+    for axis in (0..shape.len()).filter(|axis| !in_space.contains(axis)) {
+        require!(
+            shape[axis] == 1,
+            "a .vti file has three axes, x, y and z, and axis {axis} of the shape {shape:?} \
+             is none of them: take one index of it with --region"
+        );
+        order.push(axis);
+    }
+    order.extend(in_space);
+    Ok(order)
+}
+
+/// `region` with its axes in `order`.
+fn reordered(region: &Region, order: &[usize]) -> Result<Region> {
+    let start: Vec<usize> = order.iter().map(|&axis| region.start()[axis]).collect();
+    let shape: Vec<usize> = order.iter().map(|&axis| region.shape()[axis]).collect();
+    Region::new(&start, &shape)
 }
 
 /// A warning, if an image cannot keep the field's coordinates.
@@ -56,14 +101,14 @@ struct ImageAxis {
     is_uneven: bool,
 }
 
-/// The image's x, y and z, which are the field's last three axes from the last back.
+/// The image's x, y and z.
 fn image_axes(heading: &Heading) -> [ImageAxis; 3] {
-    let mut axes = [ImageAxis::ABSENT; 3];
-    let last_first = (0..heading.region.axes()).rev();
-    for (image_axis, axis) in axes.iter_mut().zip(last_first) {
-        *image_axis = ImageAxis::of(heading, axis);
-    }
-    axes
+    [0, 1, 2].map(|direction| {
+        let axis = heading
+            .attributes
+            .axis_along(direction, heading.region.axes());
+        axis.map_or(ImageAxis::ABSENT, |axis| ImageAxis::of(heading, axis))
+    })
 }
 
 impl ImageAxis {
@@ -131,7 +176,7 @@ pub(super) fn create_mesh(
         geometry: format!("<Points>{points}</Points>\n<Cells>{corners}{ends}{types}</Cells>"),
         appended,
     };
-    data_set.create(path, heading)
+    data_set.create(path, heading, heading.region)
 }
 
 /// The parts of a file that differ between images and meshes. The texts are XML.
@@ -150,8 +195,9 @@ struct DataSet {
 }
 
 impl DataSet {
-    /// Writes the file, with room for the field's values.
-    fn create(self, path: &Path, heading: &Heading) -> Result<FlatWriter> {
+    /// Writes the file, with room for the field's values. `region` has their axes in the file's
+    /// order.
+    fn create(self, path: &Path, heading: &Heading, region: Region) -> Result<FlatWriter> {
         let Self {
             kind,
             attributes,
@@ -179,7 +225,7 @@ _"#
         );
         let field_size = (heading.region.len() * heading.dtype.size()) as u64;
         let header = [text.as_bytes(), &appended.bytes, &field_size.to_le_bytes()].concat();
-        FlatWriter::create(path, heading.dtype, heading.region, &header, TRAILER)
+        FlatWriter::create(path, heading.dtype, region, &header, TRAILER)
     }
 }
 

@@ -10,6 +10,7 @@ use super::lookup::{Resolved, known_variable, open_file, resolve, text_attribute
 use super::ugrid::Topology;
 use super::values::{Encoding, all_values, shape_of};
 use crate::notes;
+use crate::read::axes::AxisLabel;
 use crate::read::file_array::FileArray;
 use crate::read::source::{Hyperslab, Loaded, Source};
 
@@ -83,6 +84,7 @@ fn describe_axes(
     for (number, dimension) in dimensions.iter().enumerate() {
         let axis = Axis::new(file, &array.name, dimension);
         array.attributes.coordinates.push(axis.coordinates(cache));
+        array.axis_labels.push(axis.label());
         let notes = &mut array.attributes.notes;
         if number == 0 && (dimension.is_unlimited() || axis.is_time()) {
             array.has_steps = true;
@@ -129,6 +131,16 @@ impl<'f> Axis<'f> {
     /// A text attribute of the coordinate variable.
     fn attribute(&self, attribute: &str) -> Option<String> {
         text_attribute(&self.coordinate.as_ref()?.variable, attribute)
+    }
+
+    /// Which way the axis runs, by an attribute or else by its name.
+    fn label(&self) -> AxisLabel {
+        let exported = self.attribute(notes::AXIS_LETTER);
+        if let Some(letter) = exported.and_then(|text| text.parse().ok()) {
+            return AxisLabel::Exported(letter);
+        }
+        let name = self.attribute("axis").unwrap_or(self.name.clone());
+        notes::direction_called(&name).map_or(AxisLabel::Unknown, AxisLabel::Direction)
     }
 
     /// Whether the name, such as `ocean_time`, or an attribute says that this axis is time.
