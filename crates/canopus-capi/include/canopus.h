@@ -48,7 +48,7 @@ typedef struct canopus_pipeline canopus_pipeline;
 
 /* A job of your own, over `keys` objects of `object_size` bytes each. Objects are copied and sent as
  * bytes, so they hold no pointers. The callbacks run on several threads at once, each on objects of its
- * own, and must not throw or jump out. */
+ * own, and must not throw or jump out. For options, weights or indices, use a canopus_kind. */
 typedef struct {
     const char *kind; /* its name in pipeline files */
     size_t object_size;
@@ -150,10 +150,31 @@ static inline canopus_status canopus_describe(canopus_pipeline *pipeline, const 
     return canopus_describe_sized(pipeline, field, attributes, sizeof(canopus_attributes));
 }
 
+/* Names a grid's axes in their order, for all later steps: "xyz", or "-yx" if the first is no direction in
+ * space. Positions, derivatives, pictures and exports follow the names. Without names, or after NULL, the
+ * last axis is x, the one before it y, and the one before that z. All ranks must name them alike. Wrong
+ * names fail the step that reads the field. */
+canopus_status canopus_name_axes(canopus_pipeline *pipeline, const char *field, const char *axes);
+
+/* Makes the axes x, y and z in that order, as in Fortran, for all fields whose axes have no names. A fourth
+ * is no direction. All ranks must call it, or none. */
+canopus_status canopus_first_axis_is_x(canopus_pipeline *pipeline);
+
 /* Copies a mesh, once, for the fields of all later steps. Collective. */
 static inline canopus_status canopus_lend_mesh(canopus_pipeline *pipeline, const char *name, const canopus_mesh *mesh) {
     return canopus_lend_mesh_sized(pipeline, name, mesh, sizeof(canopus_mesh));
 }
+
+/* 1 if canopus_step may read `field` at this step and time, and 0 if it need not be lent. It does not
+ * communicate. Until a step has run, "x", "y", "z" and "volume" give 1, since only lending them says that
+ * they are not the grid's. A wrong argument gives 1 too, and is refused when you lend or step. */
+int canopus_wants(const canopus_pipeline *pipeline, const char *field, int64_t step, double time);
+
+/* The names, in order, of the fields that canopus_step may read at this step and time. They are valid until
+ * the next canopus_wanted or canopus_finish. "x", "y", "z" and "volume" are among them only once they have
+ * been lent. It does not communicate. */
+canopus_status canopus_wanted(canopus_pipeline *pipeline, int64_t step, double time, const char *const **names,
+                              size_t *count);
 
 /* Runs the jobs on what has been lent, which is then forgotten. After a failure the next step can run.
  * Collective. */
@@ -168,9 +189,85 @@ canopus_status canopus_result(canopus_pipeline *pipeline, const char *job, int64
 /* As canopus_result, as JSON text that is valid until the next call on the pipeline; NULL if there is none. */
 canopus_status canopus_result_json(canopus_pipeline *pipeline, const char *job, int64_t step, const char **json);
 
+/* Saves the built-in jobs' state after the last step. Call it when the simulation writes a checkpoint. A
+ * later run takes up the newest one from before its first step, on any number of ranks. Collective. */
+canopus_status canopus_checkpoint(canopus_pipeline *pipeline);
+
 /* Waits for the analytics, and frees the pipeline even if they failed. Call it before MPI_Finalize.
  * NULL is allowed. Collective. */
 canopus_status canopus_finish(canopus_pipeline *pipeline);
+
+/* ---- Jobs with options, weights and indices ---- */
+
+/* One [[job]] table of the pipeline file. */
+typedef struct canopus_table canopus_table;
+
+/* What a kind's `configure` says of one job. It starts as zeros. */
+typedef struct {
+    void *state; /* passed to this job's other callbacks: the place for its options */
+    size_t object_size;
+    size_t keys;       /* 0 means 1 */
+    size_t results;    /* how many numbers `report` writes; the result is {"values": [...]} */
+    int takes_weights; /* only then may the file give the job a `weight` */
+    int takes_indices;
+} canopus_setup;
+
+/* Some records, in the order of the simulation's memory. Those that `where` leaves out are not among them. */
+typedef struct {
+    const double *values; /* `width` for each record; NaN or infinite if missing, or if its weight is */
+    size_t records;
+    size_t width;
+    const double *weights; /* with takes_weights, one for each record: 1 if the file gives none. Else NULL. */
+    /* With takes_indices, each record's number in the row-major order of `shape`, or on a mesh its vertex
+     * number, from 0. Else NULL. */
+    const uint64_t *indices;
+    int axes;
+    size_t shape[CANOPUS_MAX_AXES]; /* the whole field's; with `record` in the file, the number of records */
+} canopus_run;
+
+/* A kind of job of your own. Its objects and its `init`, `reduce`, `merge` and `report` are as a canopus_job's,
+ * so they run on several threads at once, and must only read the state. */
+typedef struct {
+    const char *name; /* in pipeline files */
+    void *user;       /* passed to `configure` */
+    /* Reads one job's options, and fills `setup`. It runs on each rank while the pipeline opens, on the calling
+     * thread, and may run more than once for a job. Anything but 0 fails the opening, on all ranks. */
+    int (*configure)(void *user, canopus_table *table, canopus_setup *setup);
+    void (*init)(void *state, void *object); /* may be NULL */
+    int (*reduce)(void *state, const canopus_run *run, void *objects);
+    void (*merge)(void *state, void *object, const void *other);
+    void (*report)(void *state, const void *objects, double *results);
+    /* Frees a state, on any thread. Unless it or the state is NULL, it runs once for each `configure`, even a
+     * failed one, by the end of canopus_finish or of a failed opening. */
+    void (*release)(void *state);
+} canopus_kind;
+
+/* For `configure`. Each reads the value of `key`, and leaves yours alone if the table has none, so set the
+ * default first. A key that nothing reads is an error. A failure here fails the opening, with the line of the
+ * file, whatever `configure` returns. Texts and lists are valid until it returns. */
+canopus_status canopus_table_number(canopus_table *table, const char *key, double *value);
+canopus_status canopus_table_integer(canopus_table *table, const char *key, int64_t *value);
+canopus_status canopus_table_flag(canopus_table *table, const char *key, int *value);
+canopus_status canopus_table_text(canopus_table *table, const char *key, const char **text);
+/* The file may give a list of one as its item. */
+canopus_status canopus_table_numbers(canopus_table *table, const char *key, const double **values, size_t *count);
+canopus_status canopus_table_texts(canopus_table *table, const char *key, const char *const **texts, size_t *count);
+/* Fails if the table lacks `key`. */
+canopus_status canopus_table_require(canopus_table *table, const char *key);
+/* Fails with your own message, for a value that the job cannot take. */
+canopus_status canopus_table_refuse(canopus_table *table, const char *message);
+
+canopus_status canopus_open_with_kinds_sized(const char *file, const canopus_options *options, size_t options_size,
+                                             size_t job_size, const canopus_kind *kinds, size_t kind_count,
+                                             size_t kind_size, canopus_pipeline **pipeline);
+
+/* As canopus_open, for a file that may name these kinds. Collective. */
+static inline canopus_status canopus_open_with_kinds(const char *file, const canopus_options *options,
+                                                     const canopus_kind *kinds, size_t kind_count,
+                                                     canopus_pipeline **pipeline) {
+    return canopus_open_with_kinds_sized(file, options, sizeof(canopus_options), sizeof(canopus_job), kinds, kind_count,
+                                         sizeof(canopus_kind), pipeline);
+}
 
 /* ---- Reading a store ---- */
 

@@ -4,12 +4,18 @@
 //! the pieces until the step.
 
 use std::collections::HashMap;
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_char};
 
 use canopus_pipeline::{MeshPiece, Outcome, Pipeline};
-use smart_core::{Attributes, Error, Field, Piece, Result, Vertices};
+use smart_core::{Attributes, Error, Field, Piece, Result, Vertices, require};
 
-use crate::pointers::to_c_string;
+use crate::pointers::{TextList, to_c_string};
+
+/// The names of a grid's axes if the first is x. A fourth axis is no direction.
+const AXES_FROM_X: &str = "xyz-";
+
+/// The names that an expression takes from the grid, until a field of that name is lent.
+const GEOMETRY_NAMES: [&str; 4] = ["x", "y", "z", "volume"];
 
 pub(crate) struct PipelineHandle {
     pub(crate) pipeline: Pipeline,
@@ -19,7 +25,15 @@ pub(crate) struct PipelineHandle {
     first_failure: Option<Error>,
     /// Each field's attributes, by its name.
     attributes: HashMap<String, Attributes>,
+    /// The names of each field's axes, by its name.
+    axis_names: HashMap<String, String>,
+    /// Whether that holds for the grids whose axes have no names.
+    pub(crate) first_axis_is_x: bool,
     meshes: HashMap<String, LentMesh>,
+    /// Whether any step has succeeded.
+    has_stepped: bool,
+    /// The last list of wanted fields that was handed out, to which the caller holds a pointer.
+    wanted: TextList,
     /// The last result that was handed out as JSON, to which the caller holds a pointer.
     json: CString,
 }
@@ -44,7 +58,11 @@ impl PipelineHandle {
             lent: Vec::new(),
             first_failure: None,
             attributes: HashMap::new(),
+            axis_names: HashMap::new(),
+            first_axis_is_x: false,
             meshes: HashMap::new(),
+            has_stepped: false,
+            wanted: TextList::default(),
             json: CString::default(),
         }
     }
@@ -64,6 +82,48 @@ impl PipelineHandle {
     /// Sets the attributes of the field `name`, for all later steps.
     pub(crate) fn describe(&mut self, name: &str, attributes: Attributes) {
         self.attributes.insert(name.into(), attributes);
+    }
+
+    /// Names the axes of the field `name` for all later steps, or with `None` takes the names back.
+    pub(crate) fn name_axes(&mut self, name: &str, axes: Option<&str>) {
+        match axes {
+            Some(axes) => self.axis_names.insert(name.into(), axes.into()),
+            None => self.axis_names.remove(name),
+        };
+    }
+
+    /// All that has been said of the field `name`, which has that many `axes`.
+    fn attributes_of(&self, name: &str, axes: usize) -> Attributes {
+        let mut attributes = self.attributes.get(name).cloned().unwrap_or_default();
+        if let Some(names) = self.axis_names.get(name) {
+            attributes.name_axes(names);
+        } else if self.first_axis_is_x && axes > 1 {
+            // A single axis is x without a name, or else a mesh's list of vertices.
+            attributes.name_axes(&AXES_FROM_X[..axes]);
+        }
+        attributes
+    }
+
+    fn wanted(&self, step: i64, time: f64) -> Result<Vec<String>> {
+        require!(step >= 0, "step {step} is negative");
+        Ok(self.pipeline.wanted(step as u64, time))
+    }
+
+    /// Whether the caller should lend the field `name` for that step.
+    pub(crate) fn wants(&self, name: &str, step: i64, time: f64) -> Result<bool> {
+        // A caller that asks about `volume` has its own. If it never lent that, jobs would take the
+        // grid's, and give wrong numbers without an error.
+        if !self.has_stepped && GEOMETRY_NAMES.contains(&name) {
+            return Ok(true);
+        }
+        let wanted = self.wanted(step, time)?;
+        Ok(wanted.iter().any(|field| field == name))
+    }
+
+    /// The fields that the step may read, which the handle keeps until this is called again.
+    pub(crate) fn keep_wanted(&mut self, step: i64, time: f64) -> Result<&[*const c_char]> {
+        self.wanted = TextList::new(&self.wanted(step, time)?);
+        Ok(self.wanted.pointers())
     }
 
     /// Joins the ranks' pieces into the mesh `name`. Collective.
@@ -115,18 +175,19 @@ impl PipelineHandle {
     /// Runs the jobs on what has been lent, and forgets that. Collective.
     pub(crate) fn step(&mut self, step: i64, time: f64) -> Result<()> {
         let mut fields = Vec::new();
-        for LentField { mut field, .. } in self.lent.drain(..) {
-            if let Some(attributes) = self.attributes.get(field.name()) {
-                field = field.attributes(attributes.clone());
-            }
-            fields.push(field);
+        for LentField { field, shape } in std::mem::take(&mut self.lent) {
+            let attributes = self.attributes_of(field.name(), shape.len());
+            fields.push(field.attributes(attributes));
         }
         let fields = match self.first_failure.take() {
             Some(error) => Err(error),
             None if step < 0 => Err(Error::usage(format!("{step} is negative"))),
             None => Ok(fields.as_slice()),
         };
-        self.pipeline.step_unless(step.max(0) as u64, time, fields)
+        self.pipeline
+            .step_unless(step.max(0) as u64, time, fields)?;
+        self.has_stepped = true;
+        Ok(())
     }
 
     /// `outcome` as JSON, which the handle keeps until this is called again.

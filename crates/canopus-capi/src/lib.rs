@@ -8,12 +8,14 @@
 mod codes;
 mod handle;
 mod job;
+mod kinds;
 mod lending;
 mod options;
 mod pipeline;
 mod pointers;
 mod status;
 mod store;
+mod table;
 
 use std::ffi::c_char;
 

@@ -6,8 +6,8 @@ use canopus_pipeline::comm::{Communicator, OneProcess};
 use canopus_pipeline::{Builder, Pipeline};
 use smart_core::Result;
 
-use crate::job::CJob;
-use crate::pointers::{Text, check_non_null, read_struct};
+use crate::kinds::CJob;
+use crate::pointers::{Text, read_structs};
 
 /// `canopus_options`.
 #[repr(C)]
@@ -59,10 +59,9 @@ impl COptions {
         if self.threads > 0 {
             builder = builder.threads(self.threads);
         }
-        for index in 0..self.job_count {
-            check_non_null(self.jobs, "jobs")?;
-            // SAFETY: by the header there are that many jobs, and each has `job_size` bytes.
-            let job = unsafe { read_struct(self.jobs.byte_add(index * job_size), job_size) }?;
+        // SAFETY: by the header there are that many jobs, and each has `job_size` bytes.
+        let jobs = unsafe { read_structs(self.jobs, self.job_count, job_size, "jobs") }?;
+        for job in jobs {
             builder = job.register(builder)?;
         }
         Ok(builder)

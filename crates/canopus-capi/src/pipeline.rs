@@ -5,13 +5,14 @@ use std::ffi::{c_char, c_int};
 use std::ptr::{null, null_mut};
 
 use canopus_pipeline::Outcome;
-use smart_core::{Error, Result};
+use smart_core::{Error, Result, guarded};
 
 use crate::codes;
 use crate::handle::PipelineHandle;
+use crate::kinds::CKind;
 use crate::lending::{CAttributes, CMesh, CPiece};
 use crate::options::COptions;
-use crate::pointers::{Text, check_non_null, non_null, read_struct};
+use crate::pointers::{Text, check_non_null, non_null, read_struct, read_structs};
 use crate::status::status;
 
 #[unsafe(no_mangle)]
@@ -20,6 +21,21 @@ unsafe extern "C" fn canopus_open_sized(
     options: *const COptions,
     size: usize,
     job_size: usize,
+    out: *mut *mut PipelineHandle,
+) -> c_int {
+    // SAFETY: the header asks the same of both functions' arguments.
+    unsafe { canopus_open_with_kinds_sized(file, options, size, job_size, null(), 0, 0, out) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn canopus_open_with_kinds_sized(
+    file: Text,
+    options: *const COptions,
+    size: usize,
+    job_size: usize,
+    kinds: *const CKind,
+    kind_count: usize,
+    kind_size: usize,
     out: *mut *mut PipelineHandle,
 ) -> c_int {
     status(|| {
@@ -33,7 +49,12 @@ unsafe extern "C" fn canopus_open_sized(
         let comm = options.communicator()?;
         let check_arguments = || {
             // SAFETY: the header passes the size of its own `canopus_job`.
-            let builder = unsafe { options.builder(job_size) }?;
+            let mut builder = unsafe { options.builder(job_size) }?;
+            // SAFETY: by the header there are that many kinds, and each has `kind_size` bytes.
+            let kinds = unsafe { read_structs(kinds, kind_count, kind_size, "kinds") }?;
+            for kind in kinds {
+                builder = kind.register(builder)?;
+            }
             let file = non_null(file.path(), "the file's name")?;
             let out = non_null(out, "the place for the pipeline")?;
             Ok((builder, file, out))
@@ -86,6 +107,28 @@ unsafe extern "C" fn canopus_describe_sized(
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn canopus_name_axes(
+    handle: Option<&mut PipelineHandle>,
+    name: Text,
+    axes: Text,
+) -> c_int {
+    let name_axes = |handle: &mut PipelineHandle| {
+        let name = name.required("the field's name")?;
+        handle.name_axes(name, axes.optional("the axes' names")?);
+        Ok(())
+    };
+    status(|| non_null(handle, "the pipeline")?.prepare(name_axes))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn canopus_first_axis_is_x(handle: Option<&mut PipelineHandle>) -> c_int {
+    status(|| {
+        non_null(handle, "the pipeline")?.first_axis_is_x = true;
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn canopus_lend_mesh_sized(
     handle: Option<&mut PipelineHandle>,
     name: Text,
@@ -104,6 +147,45 @@ unsafe extern "C" fn canopus_lend_mesh_sized(
         let (name, piece) = handle.pipeline.communicator().agree(check_arguments())?;
         handle.lend_mesh(name, piece)
     })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn canopus_wants(
+    handle: Option<&PipelineHandle>,
+    name: Text,
+    step: i64,
+    time: f64,
+) -> c_int {
+    let answer = guarded(|| {
+        let name = name.required("the field's name")?;
+        non_null(handle, "the pipeline")?.wants(name, step, time)
+    });
+    // After a yes, the caller passes the same wrong argument to a call that can report it.
+    c_int::from(answer.unwrap_or(true))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn canopus_wanted(
+    handle: Option<&mut PipelineHandle>,
+    step: i64,
+    time: f64,
+    names: Option<&mut *const *const c_char>,
+    count: Option<&mut usize>,
+) -> c_int {
+    status(|| {
+        let count = non_null(count, "the place for the count")?;
+        *count = 0;
+        let names = non_null(names, "the place for the names")?;
+        let wanted = non_null(handle, "the pipeline")?.keep_wanted(step, time)?;
+        *names = wanted.as_ptr();
+        *count = wanted.len();
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn canopus_checkpoint(handle: Option<&mut PipelineHandle>) -> c_int {
+    status(|| non_null(handle, "the pipeline")?.pipeline.checkpoint())
 }
 
 #[unsafe(no_mangle)]

@@ -17,6 +17,29 @@ pub(crate) fn to_c_string(text: &str) -> CString {
     CString::new(text.replace('\0', " ")).unwrap_or_default()
 }
 
+/// Texts for C, as an array of pointers.
+#[derive(Default)]
+pub(crate) struct TextList {
+    /// What the pointers point to.
+    _texts: Vec<CString>,
+    pointers: Vec<*const c_char>,
+}
+
+impl TextList {
+    pub(crate) fn new(texts: &[String]) -> Self {
+        let texts: Vec<CString> = texts.iter().map(|text| to_c_string(text)).collect();
+        Self {
+            pointers: texts.iter().map(|text| text.as_ptr()).collect(),
+            _texts: texts,
+        }
+    }
+
+    /// They and their array stay where they are if the list is moved.
+    pub(crate) fn pointers(&self) -> &[*const c_char] {
+        &self.pointers
+    }
+}
+
 /// Unwraps an argument that is `None` where C passed a null pointer.
 pub(crate) fn non_null<T>(argument: Option<T>, what: &str) -> Result<T> {
     argument.ok_or_else(|| null_error(what))
@@ -134,13 +157,39 @@ pub(crate) unsafe fn read_struct<T>(pointer: *const T, size: usize) -> Result<T>
         unsafe { target.copy_from_nonoverlapping(source, known) };
         // SAFETY: these are the rest of the caller's `size` bytes.
         let extra = unsafe { std::slice::from_raw_parts(source.add(known), size - known) };
-        require!(
-            extra.iter().all(|&byte| byte == 0),
-            "the program sets an option that this release of the library does not have"
-        );
+        check_unknown_members(extra)?;
     }
     // SAFETY: every byte is set, and any bytes will do.
     Ok(unsafe { value.assume_init() })
+}
+
+/// Copies the caller's array of `count` structs, each of `size` bytes, as [`read_struct`] does.
+///
+/// # Safety
+///
+/// `first` must be null or point to that many structs, and any bytes must be a valid `T`.
+pub(crate) unsafe fn read_structs<T>(
+    first: *const T,
+    count: usize,
+    size: usize,
+    what: &str,
+) -> Result<Vec<T>> {
+    let mut structs = Vec::new();
+    for index in 0..count {
+        check_non_null(first, what)?;
+        // SAFETY: the caller vouches for the array.
+        structs.push(unsafe { read_struct(first.byte_add(index * size), size) }?);
+    }
+    Ok(structs)
+}
+
+/// Fails unless the bytes of the members that only a newer header has are all zeros.
+pub(crate) fn check_unknown_members(bytes: &[u8]) -> Result<()> {
+    require!(
+        bytes.iter().all(|&byte| byte == 0),
+        "the program sets an option that this release of the library does not have"
+    );
+    Ok(())
 }
 
 /// Copies `value` into the caller's struct of `size` bytes, as far as it fits. Members that only a
