@@ -3,10 +3,14 @@
 ! Arrays are lent as they are: any of one to four dimensions, real or integer, whole or a section.
 ! Declare them TARGET, since the library reads them in the canopus_step that follows. Their axes count
 ! from 0 in the order in which they are declared, and an offset is the number of cells before a piece.
+! The first axis is x, the second y and the third z, unless canopus_describe names them otherwise.
 ! `status` is 0 on success; otherwise canopus_error() says why.
 module canopus
     use, intrinsic :: iso_c_binding
     use, intrinsic :: iso_fortran_env, only: real32, real64, int8, int16, int32, int64
+    use canopus_bindings
+    use canopus_jobs
+    use canopus_tables, only: canopus_table
 #ifndef CANOPUS_WITHOUT_MPI
     use mpi_f08, only: MPI_Comm
 #endif
@@ -14,48 +18,16 @@ module canopus
     private
     public :: canopus_pipeline, canopus_open, canopus_lend, canopus_describe, canopus_lend_mesh
     public :: canopus_step, canopus_result, canopus_finish, canopus_error
-
-    integer, parameter :: max_axes = 4
+    public :: canopus_wants, canopus_wanted, canopus_checkpoint
+    public :: canopus_job, canopus_kinds, canopus_run, canopus_table
 
     type :: canopus_pipeline
         private
         type(c_ptr) :: handle = c_null_ptr
     end type
 
-    type, bind(c) :: c_options
-        integer(c_int) :: uses_mpi = 0, communicator = 0
-        type(c_ptr) :: output = c_null_ptr
-        integer(c_int) :: overwrite = 0
-        integer(c_size_t) :: threads = 0
-        type(c_ptr) :: jobs = c_null_ptr
-        integer(c_size_t) :: job_count = 0
-    end type
-
-    type, bind(c) :: c_piece
-        type(c_ptr) :: data = c_null_ptr
-        integer(c_int) :: type = 0, axes = 0
-        integer(c_size_t), dimension(max_axes) :: shape = 0, global_shape = 0, offset = 0, ghosts_low = 0, ghosts_high = 0
-        integer(c_ptrdiff_t) :: byte_strides(max_axes) = 0
-        integer(c_int) :: column_major = 1
-        type(c_ptr) :: mesh = c_null_ptr
-    end type
-
-    type, bind(c) :: c_attributes
-        type(c_ptr) :: fill = c_null_ptr
-        integer(c_int) :: fill_type = 2, axes = 0
-        real(c_double) :: origin(max_axes) = 0, spacing(max_axes) = 1
-        type(c_ptr) :: units = c_null_ptr
-    end type
-
-    type, bind(c) :: c_mesh
-        integer(c_size_t) :: vertex_count = 0
-        type(c_ptr) :: points = c_null_ptr
-        integer(c_size_t) :: triangle_count = 0
-        type(c_ptr) :: triangles = c_null_ptr, numbers = c_null_ptr, owned = c_null_ptr
-        integer(c_int) :: base = 1
-    end type
-
     ! (pipeline, file, status), or (pipeline, file, communicator, status) for `mpi` and `mpi_f08` alike.
+    ! An optional last argument, `kinds`, has your own kinds of job: see canopus_jobs.f90.
     interface canopus_open
         module procedure open_alone, open_on_handle
 #ifndef CANOPUS_WITHOUT_MPI
@@ -68,117 +40,56 @@ module canopus
         module procedure lend_real32, lend_real64, lend_int8, lend_int16, lend_int32, lend_int64
     end interface
 
-    interface
-        integer(c_int) function c_open(file, options, options_size, job_size, handle) bind(c, name="canopus_open_sized")
-            import
-            character(kind=c_char), intent(in) :: file(*)
-            type(c_options), intent(in) :: options
-            integer(c_size_t), value :: options_size, job_size
-            type(c_ptr), intent(out) :: handle
-        end function
-
-        integer(c_int) function c_lend(handle, field, array, piece) bind(c, name="canopus_lend_descriptor")
-            import
-            type(c_ptr), value :: handle
-            character(kind=c_char), intent(in) :: field(*)
-            type(*), intent(in), target :: array(..)
-            type(c_piece), intent(inout) :: piece
-        end function
-
-        integer(c_int) function c_describe(handle, field, attributes, size) bind(c, name="canopus_describe_sized")
-            import
-            type(c_ptr), value :: handle
-            character(kind=c_char), intent(in) :: field(*)
-            type(c_attributes), intent(in) :: attributes
-            integer(c_size_t), value :: size
-        end function
-
-        integer(c_int) function c_lend_mesh(handle, name, mesh, size) bind(c, name="canopus_lend_mesh_sized")
-            import
-            type(c_ptr), value :: handle
-            character(kind=c_char), intent(in) :: name(*)
-            type(c_mesh), intent(in) :: mesh
-            integer(c_size_t), value :: size
-        end function
-
-        integer(c_int) function c_step(handle, step, time) bind(c, name="canopus_step")
-            import
-            type(c_ptr), value :: handle
-            integer(c_int64_t), value :: step
-            real(c_double), value :: time
-        end function
-
-        integer(c_int) function c_result(handle, job, step, path, values, capacity, count) bind(c, name="canopus_result")
-            import
-            type(c_ptr), value :: handle
-            character(kind=c_char), intent(in) :: job(*), path(*)
-            integer(c_int64_t), value :: step
-            real(c_double), intent(inout) :: values(*)
-            integer(c_size_t), value :: capacity
-            integer(c_size_t), intent(out) :: count
-        end function
-
-        integer(c_int) function c_finish(handle) bind(c, name="canopus_finish")
-            import
-            type(c_ptr), value :: handle
-        end function
-
-        type(c_ptr) function c_error() bind(c, name="canopus_error")
-            import
-        end function
-
-        integer(c_size_t) function c_length(text) bind(c, name="strlen")
-            import
-            type(c_ptr), value :: text
-        end function
-    end interface
-
 contains
-
-    function c_text(text)
-        character(*), intent(in) :: text
-        character(len_trim(text) + 1, c_char) :: c_text
-        c_text = trim(text)//c_null_char
-    end function
 
     function canopus_error() result(message)
         character(:), allocatable :: message
-        character(kind=c_char), pointer :: letters(:)
-        call c_f_pointer(c_error(), letters, [c_length(c_error())])
-        allocate (character(size(letters)) :: message)
-        message = transfer(letters, message)
+        call copy_text(c_error(), message)
     end function
 
-    subroutine open_with(pipeline, file, options, status)
+    subroutine open_with(pipeline, file, options, status, kinds)
         type(canopus_pipeline), intent(out) :: pipeline
         character(*), intent(in) :: file
         type(c_options), intent(in) :: options
         integer, intent(out) :: status
-        status = c_open(c_text(file), options, c_sizeof(options), 0_c_size_t, pipeline%handle)
+        type(canopus_kinds), intent(in), optional, target :: kinds
+        type(c_kind), allocatable :: for_c(:)
+        type(c_kind) :: one_kind
+        if (present(kinds)) then
+            call list_for_c(kinds, for_c)
+        else
+            allocate (for_c(0))
+        end if
+        status = c_open(c_text(file), options, c_sizeof(options), 0_c_size_t, &
+                        for_c, size(for_c, kind=c_size_t), c_sizeof(one_kind), pipeline%handle)
+        if (status == 0) status = c_first_axis_is_x(pipeline%handle)
     end subroutine
 
-    subroutine open_alone(pipeline, file, status)
+    subroutine open_alone(pipeline, file, status, kinds)
         type(canopus_pipeline), intent(out) :: pipeline
         character(*), intent(in) :: file
         integer, intent(out) :: status
-        call open_with(pipeline, file, c_options(), status)
+        type(canopus_kinds), intent(in), optional :: kinds
+        call open_with(pipeline, file, c_options(), status, kinds)
     end subroutine
 
-    subroutine open_on_handle(pipeline, file, communicator, status)
+    subroutine open_on_handle(pipeline, file, communicator, status, kinds)
         type(canopus_pipeline), intent(out) :: pipeline
         character(*), intent(in) :: file
         integer, intent(in) :: communicator
         integer, intent(out) :: status
-        call open_with(pipeline, file, c_options(uses_mpi=1, communicator=communicator), status)
+        type(canopus_kinds), intent(in), optional :: kinds
+        call open_with(pipeline, file, c_options(uses_mpi=1, communicator=communicator), status, kinds)
     end subroutine
 
 #ifndef CANOPUS_WITHOUT_MPI
-    subroutine open_on_comm(pipeline, file, communicator, status)
+    subroutine open_on_comm(pipeline, file, communicator, status, kinds)
         type(canopus_pipeline), intent(out) :: pipeline
         character(*), intent(in) :: file
         type(MPI_Comm), intent(in) :: communicator
         integer, intent(out) :: status
-        call open_on_handle(pipeline, file, communicator%MPI_VAL, status)
+        type(canopus_kinds), intent(in), optional :: kinds
+        call open_on_handle(pipeline, file, communicator%MPI_VAL, status, kinds)
     end subroutine
 #endif
 
@@ -233,15 +144,18 @@ contains
         include "lend.inc"
     end subroutine
 
-    ! A failure here comes out of the next canopus_step, on all ranks.
-    subroutine canopus_describe(pipeline, field, fill, units, origin, spacing)
+    ! `axes` has a letter for each axis in the declared order, as in "zxy" or "-xy". Each call replaces all that an
+    ! earlier one said of the field. A failure here comes out of the next canopus_step, on all ranks.
+    subroutine canopus_describe(pipeline, field, fill, units, origin, spacing, axes)
         type(canopus_pipeline), intent(in) :: pipeline
         character(*), intent(in) :: field
         real(real64), intent(in), optional, target :: fill
         character(*), intent(in), optional :: units
         real(real64), intent(in), optional :: origin(:), spacing(:)
+        character(*), intent(in), optional :: axes
         type(c_attributes) :: attributes
-        character(:, c_char), allocatable, target :: units_text
+        character(:, c_char), allocatable, target :: units_text, axes_text
+        type(c_ptr) :: axis_names
         integer(c_int) :: ignored
         if (present(fill)) attributes%fill = c_loc(fill)
         if (present(units)) then
@@ -257,6 +171,12 @@ contains
             attributes%spacing = reshape(spacing, [max_axes], pad=[1.0_real64])
         end if
         ignored = c_describe(pipeline%handle, c_text(field), attributes, c_sizeof(attributes))
+        axis_names = c_null_ptr
+        if (present(axes)) then
+            axes_text = c_text(axes)
+            axis_names = c_loc(axes_text)
+        end if
+        ignored = c_name_axes(pipeline%handle, c_text(field), axis_names)
     end subroutine
 
     ! `points` is (2, vertices) and `triangles` is (3, triangles). Indices and `numbers` count from 1.
@@ -292,6 +212,28 @@ contains
         status = c_lend_mesh(pipeline%handle, c_text(name), mesh, c_sizeof(mesh))
     end subroutine
 
+    ! Whether canopus_step may read the field at this step and time. If not, it need not be lent.
+    logical function canopus_wants(pipeline, field, step, time)
+        type(canopus_pipeline), intent(in) :: pipeline
+        character(*), intent(in) :: field
+        integer, intent(in) :: step
+        real(real64), intent(in) :: time
+        canopus_wants = c_wants(pipeline%handle, c_text(field), int(step, c_int64_t), time) /= 0
+    end function
+
+    ! The fields that canopus_step may read at this step and time. Blanks pad their names to the longest.
+    subroutine canopus_wanted(pipeline, step, time, names, status)
+        type(canopus_pipeline), intent(in) :: pipeline
+        integer, intent(in) :: step
+        real(real64), intent(in) :: time
+        character(:), allocatable, intent(out) :: names(:)
+        integer, intent(out) :: status
+        type(c_ptr) :: list
+        integer(c_size_t) :: count
+        status = c_wanted(pipeline%handle, int(step, c_int64_t), time, list, count)
+        call copy_texts(list, count, names)
+    end subroutine
+
     subroutine canopus_step(pipeline, step, time, status)
         type(canopus_pipeline), intent(in) :: pipeline
         integer, intent(in) :: step
@@ -316,6 +258,12 @@ contains
         allocate (values(count))
         if (count > 0) status = c_result(pipeline%handle, c_text(job), wanted, c_text(path), &
                                          values, size(values, kind=c_size_t), count)
+    end subroutine
+
+    subroutine canopus_checkpoint(pipeline, status)
+        type(canopus_pipeline), intent(in) :: pipeline
+        integer, intent(out) :: status
+        status = c_checkpoint(pipeline%handle)
     end subroutine
 
     subroutine canopus_finish(pipeline, status)
