@@ -27,11 +27,13 @@ pub(crate) enum Symbol {
     Reference(Reference),
     Unary(Unary),
     Binary(Binary),
+    /// Its operands are the condition, the value if that is true, and the value if not.
     If,
     /// Along x, y or z, which are 0, 1 and 2.
     Derivative(usize),
 }
 
+/// A symbol, and where it stands in the text.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Placed {
     pub(crate) symbol: Symbol,

@@ -1,6 +1,7 @@
-//! The built-in jobs: the nine analytics of the Smart paper, and refactoring.
+//! The built-in jobs: the analytics, and refactoring, which compresses a field into a base and
+//! deltas within a guaranteed error.
 //!
-//! Each is a [`Job`](smart_core::Job) like any that a user writes, and overrides
+//! Each is a [`Job`](smart_core::Job) like any that a user writes, and most override
 //! [`reduce_run`](smart_core::Job::reduce_run) with a vector kernel. All leave missing values out.
 //!
 //! ```

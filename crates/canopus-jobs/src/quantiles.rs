@@ -106,7 +106,7 @@ impl Quantiles {
         self.searches.iter().map(found).collect()
     }
 
-    /// Chooses the next pass's bins. Brackets are the same or apart, since they come from bins.
+    /// Chooses the next pass's bins. Any two brackets are identical or disjoint, as bins are.
     fn cut_open_brackets(&mut self) {
         let all = self.searches.iter().map(|search| search.bracket);
         let mut open: Vec<Bracket> = all.filter(|bracket| bracket.first < bracket.last).collect();
@@ -127,7 +127,7 @@ impl Quantiles {
         (self.cuts.len() * self.bins_per_cut) as Key
     }
 
-    /// Whether a value up to which the weights come to `cumulative` is at or past the quantile.
+    /// Whether the `cumulative` weight has reached the share `q` of the `total`.
     /// The two forms round as NumPy's do.
     fn reaches(&self, q: f64, cumulative: f64, total: f64) -> bool {
         if self.is_weighted {
@@ -201,6 +201,8 @@ impl Job for Quantiles {
     #[inline]
     fn key(&self, record: Record) -> Option<Key> {
         if self.is_weighted && record.weight() <= 0.0 {
+            // A value without weight cannot be a quantile. Negative weights are noted, to be
+            // refused.
             return (record.weight() < 0.0).then(|| self.negative_key());
         }
         let ordinal = ordinal_of(record.value());

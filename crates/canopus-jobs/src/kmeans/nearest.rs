@@ -74,7 +74,7 @@ pub(super) struct LaneNearest<S: Simd> {
 /// to prefetch later ones.
 ///
 /// Differences are squared as they are. The cheaper form with dot products loses digits on data far
-/// from the origin, so it only serves as a screen.
+/// from the origin, so `screen` uses that only to rule centroids out.
 #[inline(always)]
 pub(super) fn nearest_of_eight<S: Simd>(
     simd: S,

@@ -68,6 +68,7 @@ impl KMeansSeeding {
     /// A random number between 0 and 1, which depends only on the seed, the draw and `index`.
     #[inline(always)]
     fn uniform(&self, index: u64) -> f64 {
+        // The number of coordinates drawn so far tells the draws apart.
         let draw = self.centroids.len() as u64;
         let stream = scramble(self.seed ^ draw.rotate_left(32));
         let top_53_bits = scramble(stream.wrapping_add(index)) >> 11;
@@ -81,6 +82,7 @@ impl KMeansSeeding {
         let weight = if self.centroids.is_empty() {
             1.0
         } else {
+            // An infinite weight would make every such record's wait 0.
             squared_distance.min(f64::MAX)
         };
         let index = record.index();
@@ -181,11 +183,13 @@ impl Job for KMeansSeeding {
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
+        // The kernel finds distances to centroids, of which the first draw has none.
         if self.centroids.is_empty() {
             return reducer.reduce_records(self, run);
         }
         let leader = &mut reducer.objects()[0];
         let left_out = vectorized!(|simd| self.race_groups(simd, run, leader));
+        // Groups with a missing value, and the last few records, go one by one.
         reduce_left_out(self, run, &left_out, reducer)
     }
 }

@@ -142,7 +142,7 @@ impl dyn Communicator + '_ {
     /// Gives each rank its entries of every rank's `parcels`, which are (destination, content).
     ///
     /// For set-up work in which a rank cannot know who will write to it. Parcels are relayed along
-    /// powers of two, so there are log2(ranks) rounds and no rank sees more than its share. One
+    /// powers of two, so there are log2(ranks) rounds and no rank has to hold all parcels. One
     /// that has 5 ranks to go moves 1 rank on in the first round, and 4 in the third.
     pub fn deliver<T: Serialize + DeserializeOwned>(
         &self,

@@ -14,6 +14,7 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
+/// Reads the job's keys. Without a range, a first pass finds the field's at each step.
 fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
     draft.require_one_field(options)?;
     draft.accept_where(options)?;

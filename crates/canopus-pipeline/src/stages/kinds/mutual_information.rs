@@ -15,6 +15,7 @@ pub(super) const KIND: Kind = Kind {
     build,
 };
 
+/// Reads the job's keys. Its bins span each field's range, which a first pass finds at each step.
 fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
     draft.require_fields(options)?;
     draft.accept_where(options)?;
@@ -26,6 +27,7 @@ fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
         let job = MutualInformation::new(bins, [ranges[0], ranges[1]])?;
         Ok(one_task(job, |job, map| json!({ "nats": job.result(map) })))
     };
+    // A trial job shows a wrong number of bins now, with its line, and not at the first step.
     options.blame("bins", make(&[DEFAULT_RANGE; 2]))?;
     Ok(over_own_ranges(2, make))
 }
