@@ -65,6 +65,8 @@ fn replay(dump: &Path, output: &Path) {
         let frame = &frames[0];
         let loaded = frame.load(frame.variable.whole).unwrap();
         let field = frame.variable.field().piece(loaded.piece());
+        // A NumPy file has no geometry, which the positions of the extremes need.
+        let field = field.geometry(&[1.0 / 15.0; 3], &[1.0 / 15.0; 3]);
         pipeline.step(step, 0.0, &[field]).unwrap();
     }
     pipeline.finish().unwrap();

@@ -79,6 +79,11 @@ impl<A: Arithmetic> Accumulator for Spread<A> {
         if other.extent.count == 0 {
             return;
         }
+        // An empty object changes no bit, on whichever side it stands.
+        if self.extent.count == 0 {
+            *self = *other;
+            return;
+        }
         self.extent.merge(&other.extent);
         self.sums.merge(&other.sums);
     }
