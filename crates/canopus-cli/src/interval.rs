@@ -20,6 +20,11 @@ impl Interval {
         self.low > self.high
     }
 
+    /// Whether its ends differ by no more than the rounding of a long sum.
+    pub fn is_one_value(self) -> bool {
+        !self.is_empty() && self.length() <= 1e-13 * self.low.abs()
+    }
+
     pub fn length(self) -> f64 {
         self.high - self.low
     }

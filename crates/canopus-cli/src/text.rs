@@ -40,6 +40,15 @@ pub fn short_number(value: f64, span: f64) -> String {
     }
 }
 
+/// A number that stands in a sentence: a count in full, and any other to six digits.
+pub fn plain_number(value: f64) -> String {
+    if value.fract() == 0.0 && value.abs() < 1e15 {
+        value.to_string()
+    } else {
+        short_number(value, value.abs() / 100.0)
+    }
+}
+
 /// The power of ten of a number's first digit: 2 for 365, and -2 for 0.04. Zero and NaN give 0.
 fn decimal_exponent(number: f64) -> i32 {
     if number.is_normal() {

@@ -8,10 +8,12 @@ use serde::Deserialize;
 use serde_json::Value;
 use smart_core::{Error, Result};
 
-use super::sample::Sample;
+use super::sample::{Details, Sample};
 
 /// The most samples that are kept of one job. It is even, so that they can be merged in pairs.
 const MAX_SAMPLES: usize = 400;
+/// The most steps that one chart has a line for.
+const FEW_SAMPLES: usize = 4;
 
 /// One line of the file.
 #[derive(Deserialize)]
@@ -33,17 +35,20 @@ pub struct JobLog {
     pub samples: Vec<Sample>,
     /// The last result, whether or not it begins a sample.
     pub last: Sample,
+    /// More of that result.
+    pub details: Details,
     /// How many runs each sample stands for.
     pub stride: usize,
 }
 
 impl JobLog {
-    fn new(name: String, first: Sample) -> Self {
+    fn new(name: String, first: Sample, details: Details) -> Self {
         Self {
             name,
             runs: 1,
             samples: vec![first.clone()],
             last: first,
+            details,
             stride: 1,
         }
     }
@@ -54,7 +59,7 @@ impl JobLog {
     /// When there is no room for another sample, the stride doubles. So the first 400 results are
     /// a sample each. The 401st finds them merged into 200, and from then on every second result
     /// begins a sample.
-    fn add(&mut self, result: Sample) {
+    fn add(&mut self, result: Sample, details: Details) {
         if self.samples.len() == MAX_SAMPLES && self.runs.is_multiple_of(self.stride) {
             self.merge_pairs();
         }
@@ -64,7 +69,18 @@ impl JobLog {
             latest.absorb(&result);
         }
         self.last = result;
+        self.details = details;
         self.runs += 1;
+    }
+
+    /// A few evenly spread samples, from the first result to the last.
+    pub fn few_samples(&self) -> Vec<&Sample> {
+        let gaps = FEW_SAMPLES - 1;
+        let sample = |number: usize| &self.samples[number * self.samples.len() / gaps];
+        let mut few: Vec<&Sample> = (0..gaps).map(sample).collect();
+        few.push(&self.last);
+        few.dedup_by_key(|sample| sample.step);
+        few
     }
 
     /// Halves the number of samples, and doubles the stride.
@@ -154,10 +170,12 @@ impl Log {
             self.dropped += 1;
             return;
         };
-        let result = Sample::new(line.step, line.time.unwrap_or(f64::NAN), &line.result);
+        let details = Details::new(&line.result);
+        let time = line.time.unwrap_or(f64::NAN);
+        let result = Sample::new(line.step, time, &line.result, &details);
         match self.jobs.iter_mut().find(|job| job.name == name) {
-            Some(job) => job.add(result),
-            None => self.jobs.push(JobLog::new(name, result)),
+            Some(job) => job.add(result, details),
+            None => self.jobs.push(JobLog::new(name, result, details)),
         }
     }
 

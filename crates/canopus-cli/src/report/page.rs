@@ -55,7 +55,7 @@ pub fn page(output: &Path, context: &Context) -> Result<String> {
     body += "<main>";
     let time_axis = log.time_axis();
     for job in &log.jobs {
-        body += &jobs::section(job, time_axis)?;
+        body += &jobs::section(job, time_axis, output)?;
     }
     if let Some(costs) = &run.costs {
         body += &costs::section(costs);
@@ -84,7 +84,8 @@ fn summary(log: &Log) -> String {
     let jobs = counted(log.jobs.len(), "job");
     let mut html = format!("<p>Steps {} to {}, with {jobs}.", steps.first, steps.last);
     if log.dropped > 0 {
-        html += &format!(" {} were dropped.", counted(log.dropped, "step"));
+        let verb = if log.dropped == 1 { "was" } else { "were" };
+        html += &format!(" {} {verb} dropped.", counted(log.dropped, "step"));
     }
     html
 }

@@ -3,4 +3,5 @@
 mod axes;
 mod commands;
 mod pictures;
+mod report;
 mod support;
