@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use serde_json::Value;
 use smart_core::{Error, Records, Result};
 
 use super::workplace::Workplace;
@@ -62,7 +63,7 @@ impl<'g, 'e> Group<'g, 'e> {
                 self.place.finished.seconds[member.job] += seconds_each;
                 match outcome {
                     Ok(Progress::AnotherPass) => members.push(member),
-                    Ok(Progress::Done(product)) => self.note_product(member.job, product),
+                    Ok(Progress::Done(product)) => self.note_product(member.job, product)?,
                     Err(error) => self.place.note_failure(member.job, error),
                 }
             }
@@ -117,11 +118,26 @@ impl<'g, 'e> Group<'g, 'e> {
         Ok(outcomes)
     }
 
-    fn note_product(&mut self, job: usize, product: Product) {
+    /// Collective.
+    fn note_product(&mut self, job: usize, product: Product) -> Result<()> {
+        let mut result = product.result;
+        // Later jobs must decide alike on all ranks, or some would wait for ever.
+        if self.place.jobs[job].spec.has_own_report && self.place.has_dependants(job) {
+            result = self.as_on_rank_0(result)?;
+        }
         self.place.last_ran[job] = Some(self.place.stamp.time);
-        self.place.finished.results[job] = product.result.map(Into::into);
+        self.place.finished.results[job] = result.map(Into::into);
         if let Some(array) = product.array {
             self.arrays.push(MadeArray { job, array });
         }
+        Ok(())
+    }
+
+    /// The `result` that rank 0 has, which is the one that goes into `results.jsonl`. Collective.
+    fn as_on_rank_0(&self, result: Option<Value>) -> Result<Option<Value>> {
+        let comm = self.place.scheduler.communicator();
+        let text = comm.from_root(|| Ok(result.as_ref().map(Value::to_string)))?;
+        let parsed = text.map(|text| serde_json::from_str(&text)).transpose();
+        parsed.map_err(|cause| Error::job(format!("its result cannot be sent: {cause}")))
     }
 }

@@ -54,6 +54,12 @@ impl Workplace<'_> {
         self.finished.errors.push(error);
     }
 
+    /// Whether the expressions of a later job name the result or the array of `job`.
+    pub(super) fn has_dependants(&self, job: usize) -> bool {
+        let depends = |later: &PlannedJob| later.spec.dependencies().any(|other| other == job);
+        self.jobs[job + 1..].iter().any(depends)
+    }
+
     /// Whether a job that is due in this step reads the array of `job`.
     fn is_array_read(&self, job: usize) -> bool {
         let reads_it = |later: &PlannedJob| later.spec.reads.arrays().any(|array| array == job);

@@ -145,6 +145,7 @@ impl<'t> JobTable<'t> {
             reads: draft.reads,
             cadence,
             when,
+            has_own_report: self.yields.result_keys.is_empty(),
         };
         Ok(PlannedJob { spec, stage })
     }

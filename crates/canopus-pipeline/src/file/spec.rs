@@ -44,6 +44,8 @@ pub(crate) struct Spec {
     pub(crate) reads: Reads,
     pub(crate) cadence: Cadence,
     pub(crate) when: Option<Condition>,
+    /// Whether the program's own code makes its result, which may then differ from rank to rank.
+    pub(crate) has_own_report: bool,
 }
 
 impl Spec {

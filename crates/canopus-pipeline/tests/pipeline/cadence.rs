@@ -164,3 +164,20 @@ fn conditions_and_a_programs_own_keys_keep_their_meaning() {
         }
     }
 }
+
+#[test]
+fn a_report_that_differs_between_ranks_leaves_none_waiting() {
+    on_thread_ranks(3, |comm, output| {
+        let rank = comm.rank();
+        let builder =
+            Pipeline::builder().register("rank", |_| Ok(Echo([0.0; 4])), move |_, _| rank);
+        let jobs = [
+            "kind = 'rank', field = 'a'",
+            "kind = 'stats', field = 'a', when = 'rank < 1'",
+        ];
+        let mut pipeline = open_with(builder, comm, output, "", &jobs).unwrap();
+        pipeline.step(0, 0.0, &one_each(comm, &[1.0])).unwrap();
+        assert!(pipeline.latest("stats").unwrap().is_some());
+        pipeline.finish().unwrap();
+    });
+}
