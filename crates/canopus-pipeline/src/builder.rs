@@ -41,6 +41,8 @@ pub struct Needs {
     pub fields: Vec<String>,
     pub stores: Vec<PathBuf>,
     pub meshes: bool,
+    /// Which job reads a field that the source lacks, with the expression that names it.
+    pub complaint: Option<String>,
 }
 
 impl Builder {
@@ -108,8 +110,8 @@ impl Builder {
         self.start(text, "pipeline", comm)
     }
 
-    /// What the pipeline file at `path` needs of a source whose fields are called `offered`. Fails
-    /// if that lacks one. Nothing is started.
+    /// What the pipeline file at `path` needs of a source whose fields are called `offered`.
+    /// Nothing is started.
     #[doc(hidden)]
     pub fn inspect(&self, path: &Path, offered: &[&str]) -> Result<Needs> {
         let text = read_text(path)?;
@@ -125,7 +127,10 @@ impl Builder {
         }
         let all_due = vec![true; specs.len()];
         let demand = Demand::new(specs, plan.derived_names);
-        demand.check(&all_due, offered)?;
+        needs.complaint = demand
+            .check(&all_due, offered)
+            .err()
+            .map(|error| error.to_string());
         needs.fields.extend(demand.fields(&all_due, offered));
         Ok(needs)
     }

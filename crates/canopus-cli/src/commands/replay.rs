@@ -6,7 +6,7 @@ use canopus_formats::read::{Hints, Series};
 use canopus_pipeline::{Builder, Pipeline};
 use clap::Args;
 use serde_json::json;
-use smart_core::Result;
+use smart_core::{Error, Result};
 
 use crate::answer::Answer;
 use crate::arguments::ReadOptions;
@@ -56,6 +56,12 @@ impl Replay {
         let needs = context
             .comm
             .from_root(|| builder.inspect(&self.pipeline, &offered))?;
+        if let Some(complaint) = needs.complaint {
+            // The series' own error lists the fields that it has.
+            let listing = series.keep(&needs.fields).err();
+            let listing = listing.map_or(String::new(), |error| format!("\n{error}"));
+            return Err(Error::usage(complaint + &listing));
+        }
         context
             .comm
             .agree(self.prepare(&mut series, &needs.fields, &needs.stores, context))?;
