@@ -10,6 +10,7 @@ namespace {
 constexpr double GAMMA = 1.4, SIDE = 1.2;
 // With this energy in the whole sphere, the shock is at radius 1 at time 1.
 constexpr double BLAST_ENERGY = 0.851072;
+constexpr double SHELL_THICKNESS = 0.4;
 constexpr double COURANT = 0.4, QUADRATIC_VISCOSITY = 1.2, LINEAR_VISCOSITY = 0.25, HOURGLASS_DAMPING = 0.25;
 
 Vector operator+(Vector a, Vector b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
@@ -67,6 +68,10 @@ Hydro::Hydro(std::size_t edge) : edge(edge) {
     density.assign(edge * edge * layers, 1.0);
     energy.assign(density.size(), 1e-9);
     if (first_layer == 0) energy[0] = BLAST_ENERGY / 8 / element_mass;
+    for (Vector centre : centres()) {
+        const int shell = static_cast<int>(std::sqrt(dot(centre, centre)) / SHELL_THICKNESS);
+        region.push_back(std::min(shell, 2));
+    }
 
     Corners eighths;
     eighths.fill({element_mass / 8, 0, 0});
@@ -83,6 +88,24 @@ Hydro::Corners Hydro::gather(const std::vector<Vector> &of_nodes, std::size_t el
     Corners corners;
     for (int corner = 0; corner < 8; corner++) corners[corner] = of_nodes[node_of(element, corner)];
     return corners;
+}
+
+Vector Hydro::centre_of(std::size_t element) const {
+    Vector centre;
+    for (Vector corner : gather(position, element)) centre = centre + 0.125 * corner;
+    return centre;
+}
+
+std::vector<Vector> Hydro::centres() const {
+    std::vector<Vector> all(density.size());
+    for (std::size_t element = 0; element < all.size(); element++) all[element] = centre_of(element);
+    return all;
+}
+
+std::vector<double> Hydro::volumes() const {
+    std::vector<double> all(density.size());
+    for (std::size_t element = 0; element < all.size(); element++) all[element] = element_mass / density[element];
+    return all;
 }
 
 // The forces are those of the state half a step on, which makes the scheme of second order.
@@ -179,8 +202,7 @@ double Hydro::total_energy() const {
 double Hydro::shock_radius() const {
     double moment = 0, total = 0;
     for (std::size_t element = 0; element < density.size(); element++) {
-        Vector centre;
-        for (Vector corner : gather(position, element)) centre = centre + 0.125 * corner;
+        const Vector centre = centre_of(element);
         const double weight = std::pow(std::max(density[element] - 1, 0.0), 4);
         moment += weight * std::sqrt(dot(centre, centre));
         total += weight;

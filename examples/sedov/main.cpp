@@ -6,9 +6,12 @@
 // "none" runs the simulation alone. Each step prints its time, the total energy and the shock's radius.
 #include <mpi.h>
 
+#include <array>
 #include <cstdio>
 #include <cstdlib>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include <canopus.h>
 
@@ -16,22 +19,54 @@
 
 namespace {
 
-canopus_status analyse(canopus_pipeline *pipeline, const Hydro &hydro, int step) {
+// This rank's slab of a field on the elements.
+canopus_piece on_elements(const Hydro &hydro, const void *data, canopus_type type = CANOPUS_F64) {
     const std::size_t edge = hydro.edge;
-    canopus_piece elements{nullptr, CANOPUS_F64, 3, {hydro.layers, edge, edge}, {edge, edge, edge}, {hydro.first_layer}};
-    elements.data = hydro.density.data();
-    canopus_lend(pipeline, "density", &elements);
-    elements.data = hydro.energy.data();
-    canopus_lend(pipeline, "energy", &elements);
+    return {data, type, 3, {hydro.layers, edge, edge}, {edge, edge, edge}, {hydro.first_layer}};
+}
 
-    // One member of an array of structs. The top plane of nodes is the next rank's, so here it is a ghost.
-    canopus_piece nodes{nullptr, CANOPUS_F64, 3, {hydro.layers + 1, edge + 1, edge + 1}, {edge + 1, edge + 1, edge + 1}, {hydro.first_layer}};
-    nodes.ghosts_high[0] = hydro.first_layer + hydro.layers < edge;
-    for (std::size_t axis = 3, stride = sizeof(Vector); axis-- > 0; stride *= edge + 1) nodes.byte_strides[axis] = stride;
-    const Vector &first = hydro.velocity[0];
-    for (auto [name, member] : {std::pair{"u", &first.x}, {"v", &first.y}, {"w", &first.z}}) {
-        nodes.data = member;
-        canopus_lend(pipeline, name, &nodes);
+// This rank's slab of a field on the nodes. Its top plane is the next rank's, so here it is a ghost.
+canopus_piece on_nodes(const Hydro &hydro, const void *data) {
+    const std::size_t edge = hydro.edge + 1;
+    canopus_piece piece{data, CANOPUS_F64, 3, {hydro.layers + 1, edge, edge}, {edge, edge, edge}, {hydro.first_layer}};
+    piece.ghosts_high[0] = hydro.first_layer + hydro.layers < hydro.edge;
+    return piece;
+}
+
+// Lends an array of vectors, which `piece` points to, as three fields. Strides pick out each member.
+void lend_vectors(canopus_pipeline *pipeline, std::array<const char *, 3> names, canopus_piece piece) {
+    piece.byte_strides[2] = sizeof(Vector);
+    piece.byte_strides[1] = piece.byte_strides[2] * piece.shape[2];
+    piece.byte_strides[0] = piece.byte_strides[1] * piece.shape[1];
+    const Vector &first = *static_cast<const Vector *>(piece.data);
+    for (auto [name, member] : {std::pair{names[0], &first.x}, {names[1], &first.y}, {names[2], &first.z}}) {
+        piece.data = member;
+        canopus_lend(pipeline, name, &piece);
+    }
+}
+
+canopus_status analyse(canopus_pipeline *pipeline, const Hydro &hydro, int step) {
+    const auto lend = [&](const char *name, canopus_piece piece) { canopus_lend(pipeline, name, &piece); };
+    const auto wants = [&](const char *name) { return canopus_wants(pipeline, name, step, hydro.time); };
+
+    // To lend what the solver holds costs nothing, whether or not a job reads it.
+    lend("density", on_elements(hydro, hydro.density.data()));
+    lend("energy", on_elements(hydro, hydro.energy.data()));
+    lend("region", on_elements(hydro, hydro.region.data(), CANOPUS_I32));
+    lend("node_mass", on_nodes(hydro, hydro.node_mass.data()));
+    lend_vectors(pipeline, {"u", "v", "w"}, on_nodes(hydro, hydro.velocity.data()));
+
+    // The mesh moves, so the elements' sizes and positions are fields too. They are computed only for a step
+    // that wants them, and must last until it has run.
+    std::vector<double> volumes;
+    if (wants("volume")) {
+        volumes = hydro.volumes();
+        lend("volume", on_elements(hydro, volumes.data()));
+    }
+    std::vector<Vector> centres;
+    if (wants("x") || wants("y") || wants("z")) {
+        centres = hydro.centres();
+        lend_vectors(pipeline, {"x", "y", "z"}, on_elements(hydro, centres.data()));
     }
     return canopus_step(pipeline, step, hydro.time);
 }

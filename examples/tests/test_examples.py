@@ -1,65 +1,25 @@
 """The C, C++, Fortran and Python fronts, against an installed prefix: scripts/test sets CANOPUS_PREFIX."""
 
-import json
-import os
-import shlex
-import subprocess
 import sys
-from pathlib import Path
 
 import adios2
 import canopus
 import numpy as np
 import pytest
-
-EXAMPLES = Path(__file__).resolve().parents[1]
-CAPI_TESTS = EXAMPLES.parent / "crates/canopus-capi/tests"
-PREFIX = Path(os.environ["CANOPUS_PREFIX"])
-MPICC, MPICXX, MPIFC = (
-    os.environ.get(*names) for names in [("MPICC", "mpicc"), ("MPICXX", "mpicxx"), ("MPIFC", "mpifort")]
+from installed import (
+    CAPI_TESTS,
+    EXAMPLES,
+    MPICC,
+    MPICXX,
+    MPIFC,
+    PREFIX,
+    STRICT,
+    VALGRIND,
+    WITHOUT_MPI_CLASSES,
+    build,
+    results,
+    run,
 )
-STRICT = ["-Wall", "-Wextra", "-Werror", "-Wno-missing-field-initializers"]
-WITHOUT_MPI_CLASSES = ["-DOMPI_SKIP_MPICXX", "-DMPICH_SKIP_MPICXX"]
-
-
-def run(*command, ranks=0, **options):
-    launcher = [os.environ.get("MPIRUN", "mpirun"), "-np", str(ranks)] if ranks else []
-    environment = os.environ | {"PKG_CONFIG_PATH": str(PREFIX / "lib/pkgconfig"), "OMP_NUM_THREADS": "1"} | options
-    done = subprocess.run(
-        [*launcher, *map(str, command)], capture_output=True, text=True, timeout=600, env=environment, check=False
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def build(compiler, *sources):
-    run(
-        compiler,
-        "-O2",
-        *sources,
-        "-o",
-        "program",
-        *shlex.split(run("pkg-config", "--cflags", "--libs", "canopus")),
-        "-lm",
-    )
-    return ["./program"]
-
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(scope="module")
-def built_by_cmake(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cmake")
-    run("cmake", "-S", EXAMPLES, "-B", folder, f"-DCMAKE_PREFIX_PATH={PREFIX}", CC=MPICC, CXX=MPICXX, FC=MPIFC)
-    run("cmake", "--build", folder, "-j2")
-    return folder
-
-
-def results(output="out"):
-    return [json.loads(line) for line in Path(output, "results.jsonl").read_text().splitlines()]
 
 
 def cooling_plate():
@@ -100,9 +60,8 @@ def test_every_language_gives_the_one_result_on_two_ranks(front, built_by_cmake)
 
 
 def test_the_c_interface_neither_leaks_nor_strays():
-    checker = ["valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=definite,indirect"]
     assert (
-        run(*checker, *build("cc", "-g", "-std=c99", *STRICT, CAPI_TESTS / "api.c"))
+        run(*VALGRIND, *build("cc", "-g", "-std=c99", *STRICT, CAPI_TESTS / "api.c"))
         == f"canopus {canopus.__version__}\n"
     )
 
@@ -130,29 +89,6 @@ with canopus.Writer("s", lossless=True, comm=MPI.COMM_WORLD) as writer:
 """
     assert run(sys.executable, "-c", script, ranks=2) == "rank 1rank 1"
     assert canopus.open("s").read("a").tolist() == [0, 1]
-
-
-def test_sedov_conserves_energy_and_its_shock_grows_as_theory_says(built_by_cmake):
-    lines = run(built_by_cmake / "sedov", "none", 24, 10, ranks=2).splitlines()[:-1]
-    time, energy, radius = np.array([line.split()[1::2] for line in lines], float).T
-    np.testing.assert_allclose(energy, 0.851072 / 8 + 1e-9 * 1.2**3, rtol=1e-10)
-    assert np.polyfit(np.log(time[1:]), np.log(radius[1:]), 1)[0] == pytest.approx(0.4, abs=0.02)
-    assert radius[-1] == pytest.approx(time[-1] ** 0.4, rel=0.06)
-
-
-def test_sedov_gives_the_same_results_in_both_modes():
-    program = build(
-        MPICXX, "-std=c++17", "-fopenmp", *STRICT, *WITHOUT_MPI_CLASSES, *(EXAMPLES / "sedov").glob("*.cpp")
-    )
-    for mode in ("time", "space"):
-        text = (
-            (EXAMPLES / "sedov/pipeline.toml").read_text().replace('= "time', f'= "{mode}').replace('"out', f'"{mode}')
-        )
-        Path("p.toml").write_text(text)
-        run(*program, "p.toml", 12, 4, ranks=2)
-    assert len(results("time")) == 4 * 5 and results("time") == results("space")
-    assert np.array_equal(*(np.load(f"{mode}/moving-median/000003.npy") for mode in ("time", "space")))
-    assert sum(results("time")[1]["result"]["sizes"]) == 13**3, "shared nodes count once"
 
 
 def test_adios_steps_come_into_a_store():
