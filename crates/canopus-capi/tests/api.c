@@ -1,17 +1,8 @@
-/* Uses every function of canopus.h in one process, rightly and wrongly. Run it in an empty folder. */
+/* Uses canopus.h in one process, rightly and wrongly. Run it in an empty folder. host.c has the kinds of job. */
 #include <canopus.h>
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
-#define CHECK(condition)                                                                      \
-    if (!(condition)) {                                                                       \
-        fprintf(stderr, "line %d: %s fails (%s)\n", __LINE__, #condition, canopus_error());   \
-        exit(1);                                                                              \
-    }
-#define OK(call) CHECK((call) == CANOPUS_OK)
-#define REFUSED(call, status, cause) CHECK((call) == (status) && strstr(canopus_error(), cause))
+#include "checks.h"
 
 /* A job with one object for negative values and one for the others: the largest magnitude of each. */
 static void start_low(void *user, void *object) { *(double *)object = *(double *)user; }
@@ -128,7 +119,80 @@ static void read_store(void) {
     canopus_store_close(store);
 }
 
+static int configure_plainly(void *user, canopus_table *table, canopus_setup *setup) {
+    (void)table;
+    setup->object_size = sizeof(double);
+    setup->results = 1;
+    return *(int *)user;
+}
+
+/* Counts the records, and fails if it gets what it did not ask for. */
+static int count_plainly(void *state, const canopus_run *run, void *objects) {
+    *(double *)objects += run->records;
+    return state || run->weights || run->indices;
+}
+
+static void add(void *state, void *object, const void *other) {
+    (void)state;
+    *(double *)object += *(const double *)other;
+}
+
+static void report_one(void *state, const void *objects, double *results) {
+    (void)state;
+    results[0] = *(const double *)objects;
+}
+
+static void write_jobs(const char *jobs) {
+    FILE *file = fopen("p.toml", "w");
+    fprintf(file, "run.overwrite = true\nderived.b = '2 * a'\njob = [%s]", jobs);
+    fclose(file);
+}
+
+static void ask_questions(void) {
+    int code = 3;
+    double lowest = -1, found[3];
+    canopus_kind kind = {.name = "count", .user = &code, .reduce = count_plainly, .merge = add, .report = report_one};
+    canopus_job job = {"widest", sizeof(double), 2, 2, &lowest, start_low, widen, keep_larger, report};
+    canopus_options options = {.jobs = &job, .job_count = 1};
+    canopus_pipeline *pipeline;
+    write_jobs("{ kind = 'count', field = 'a', weight = 'a' }");
+    REFUSED(canopus_open_with_kinds("p.toml", NULL, NULL, 1, &pipeline), CANOPUS_USAGE, "kinds is NULL");
+    REFUSED(canopus_open_with_kinds("p.toml", NULL, &kind, 1, &pipeline), CANOPUS_USAGE, "kind \"count\" is NULL");
+    kind.configure = configure_plainly;
+    REFUSED(canopus_open_with_kinds("p.toml", NULL, &kind, 1, &pipeline), CANOPUS_USAGE, "returned 3");
+    code = 0;
+    REFUSED(canopus_open_with_kinds("p.toml", NULL, &kind, 1, &pipeline), CANOPUS_USAGE, "unknown key \"weight\"");
+    write_jobs("{ kind = 'count', field = 'a', where = 'a > 0' }, { kind = 'widest', field = 'b', where = 'a < 6' },"
+               "{ kind = 'stats', field = 'a' }");
+    OK(canopus_open_with_kinds("p.toml", &options, &kind, 1, &pipeline));
+
+    const double a[2][3] = {{-1, 2, 6}, {3, -4, 5}};
+    const canopus_piece piece = {.data = a, .type = CANOPUS_F64, .axes = 2, .shape = {2, 3}};
+    OK(canopus_first_axis_is_x(pipeline));
+    OK(canopus_lend(pipeline, "a", &piece));
+    OK(canopus_step(pipeline, 0, 0));
+    OK(canopus_result(pipeline, "count", 0, "values", found, 1, NULL));
+    CHECK(found[0] == 4);
+    OK(canopus_result(pipeline, "widest", 0, "values", found, 2, NULL));
+    CHECK(found[0] == 8 && found[1] == 10);
+    OK(canopus_result(pipeline, "stats", 0, "max_at.position", found, 3, NULL));
+    CHECK(found[0] == 0 && found[1] == 2);
+
+    const char *const *names;
+    size_t count;
+    CHECK(!canopus_wants(pipeline, "b", 1, 0));
+    CHECK(canopus_wants(pipeline, "b", -1, 0) && canopus_wants(pipeline, NULL, 1, 0) && canopus_wants(NULL, "b", 1, 0));
+    REFUSED(canopus_wanted(pipeline, -1, 0, &names, &count), CANOPUS_USAGE, "negative");
+    REFUSED(canopus_wanted(pipeline, 1, 0, NULL, &count), CANOPUS_USAGE, "NULL");
+    REFUSED(canopus_name_axes(pipeline, NULL, "xy"), CANOPUS_USAGE, "NULL");
+    REFUSED(canopus_step(pipeline, 1, 0), CANOPUS_USAGE, "name is NULL");
+    REFUSED(canopus_checkpoint(NULL), CANOPUS_USAGE, "NULL");
+    REFUSED(canopus_table_number(NULL, "a", found), CANOPUS_USAGE, "NULL");
+    OK(canopus_finish(pipeline));
+}
+
 int main(void) {
+    ask_questions();
     write_store("time-sharing");
     write_store("space-sharing");
     read_store();
