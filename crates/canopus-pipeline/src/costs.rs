@@ -70,7 +70,12 @@ impl fmt::Display for Costs {
             self.waiting_seconds
         )?;
         if self.dropped > 0 {
-            write!(formatter, ", and {} steps were dropped", self.dropped)?;
+            let steps_were = if self.dropped == 1 {
+                "step was"
+            } else {
+                "steps were"
+            };
+            write!(formatter, ", and {} {steps_were} dropped", self.dropped)?;
         }
         Ok(())
     }

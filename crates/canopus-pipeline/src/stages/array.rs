@@ -9,7 +9,7 @@ use super::array_shape::ArrayShape;
 pub(super) struct ArrayHeader {
     pub(super) whole: Region,
     pub(super) dtype: DType,
-    attributes: Attributes,
+    pub(super) attributes: Attributes,
     mesh: Option<String>,
 }
 

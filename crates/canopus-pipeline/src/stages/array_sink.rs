@@ -59,10 +59,13 @@ pub(super) fn make_array(
     }
     let array = filled?.into_array()?;
     let shape = header.whole.shape();
-    let result = match saving {
+    let mut result = match saving {
         Saving::ToFile => json!({ "file": file, "shape": shape }),
         Saving::ForLaterJobsOnly => json!({ "shape": shape }),
     };
+    if let Some(names) = header.attributes.axis_names() {
+        result["axes"] = names.into();
+    }
     Ok(Progress::Done(Product {
         result: Some(result),
         array,

@@ -11,7 +11,7 @@ use crate::stages::stage::Stage;
 
 pub(super) const KIND: Kind = Kind {
     name: "quantiles",
-    yields: Yield::keys(&["values"]),
+    yields: Yield::keys(&["q", "values"]),
     build,
 };
 
@@ -21,5 +21,8 @@ fn build(options: &mut Options, draft: &mut Draft) -> Result<Box<dyn Stage>> {
     draft.accept_weight(options)?;
     let q = options.require_list("q")?;
     let job = options.blame("q", Quantiles::new(&q))?;
-    Ok(one_task(job, |job, _| json!({ "values": job.result() })))
+    Ok(one_task(
+        job,
+        move |job, _| json!({ "q": q, "values": job.result() }),
+    ))
 }
