@@ -68,6 +68,28 @@ def questions(setting: Setting) -> Iterator[Table]:
     yield table
 
 
+def layouts(setting: Setting) -> Iterator[Table]:
+    jobs = {"stats": "`stats`", "histogram": "`histogram`", "window": "`moving-average`", "refactor": "`refactor`"}
+    table = Table(
+        "Layouts",
+        f"The speed of a whole step on a cube of about {setting.values:,} values, over that on one packed f64 array, "
+        "on one thread. The histogram has 100 bins, and the window is 7 values along the middle axis, in memory.",
+        ["Layout", *jobs.values(), "Target", ""],
+    )
+    found = setting.native("layouts")
+    table.rows.append(["Packed f64, ns a value", *(found[f"{job}_ghosts"]["theirs_ns"] for job in jobs), "", ""])
+    for layout, label, target in [
+        ("ghosts", "Two layers of ghost cells", 0.8),
+        ("fortran", "Fortran order with ghost cells", 0.8),
+        ("fill", "A fill value", 0.8),
+        ("f32", "f32", 1.0),
+        ("blocks", "Blocks of 32³", None),
+    ]:
+        speeds = [found[f"{job}_{layout}"]["speedup"] for job in jobs]
+        table.rows.append([label, *speeds, target or "", verdict(min(speeds), target) if target else ""])
+    yield table
+
+
 def median_against_scipy(setting: Setting) -> float:
     np.save("a.npy", np.random.default_rng(1).normal(size=setting.values))
     Path("median.toml").write_text("job = [{ kind = 'moving-median', field = 'a', window = 25 }]")

@@ -15,6 +15,7 @@ from setting import ROOT, Setting, run
 
 EXPERIMENTS = [
     analytics.against_c,
+    analytics.layouts,
     analytics.questions,
     analytics.runtime,
     storage.sizes,

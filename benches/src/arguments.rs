@@ -12,6 +12,8 @@ pub enum Experiment {
     Questions,
     /// Extra memory for each of those, on one large step
     QuestionsMemory,
+    /// Jobs on memory with ghosts, in Fortran order, in f32, with a fill value and in blocks
+    Layouts,
     /// The cost of the trait, of sharing a pass, of a copy, and of a step
     Runtime,
     /// Two threads against one, or under a launcher two ranks against one

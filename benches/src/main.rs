@@ -3,6 +3,7 @@
 mod analytics;
 mod arguments;
 mod baselines;
+mod layouts;
 mod memory;
 mod mesh;
 mod messages;
@@ -32,6 +33,7 @@ fn main() -> Result<()> {
         Experiment::Analytics => analytics::run(&bench),
         Experiment::Questions => questions::run(&bench),
         Experiment::QuestionsMemory => questions::memory(&bench),
+        Experiment::Layouts => layouts::run(&bench),
         Experiment::Runtime => runtime::run(&bench),
         Experiment::Scaling => scaling::run(&bench),
         Experiment::Memory => memory::large_step(&bench),
