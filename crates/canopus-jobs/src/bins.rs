@@ -3,10 +3,8 @@
 //! Every value has a *slot*, so that counting needs no branch. The bins are the first slots. Three
 //! more follow, for values below the range, values above it, and missing values.
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f32x8, f64x8, prelude::*, u32x8};
 use smart_core::{Result, require};
-
-use crate::lanes::{LANES, ROUNDER};
 
 /// `count` bins of equal width. `low`, `high` and `step` are stored multiplied by `scale`.
 #[derive(Clone, Copy, Debug)]
@@ -88,6 +86,10 @@ impl Bins {
         self.count + 3
     }
 
+    pub(crate) fn middle_of_first(&self) -> f64 {
+        (self.low + self.step / 2.0) / self.scale
+    }
+
     /// The bin of `value`, or one of the three slots after the bins.
     #[inline]
     pub(crate) fn slot(&self, value: f64) -> usize {
@@ -153,44 +155,56 @@ impl<S: Simd> LaneBins<S> {
     }
 }
 
-/// Adds one to `counts` at each of the eight slots that `slots_of` gives for each of `0..groups`.
+/// Finds slots with half the work, in single precision, for values that are not close to an edge.
 ///
-/// Finding slots is vector work and counting them is scalar work. Counting lags a few groups
-/// behind, so that the processor can do both side by side.
-#[inline(always)]
-pub(crate) fn tally<S: Simd>(
-    counts: &mut [u64],
-    groups: usize,
-    slots_of: impl Fn(usize) -> f64x8<S>,
-) {
-    const LAG: usize = 4;
-    let last_slot = counts.len().checked_sub(1).expect("there are slots") as u64;
-    // A ring of the groups whose slots are found but not yet counted.
-    let mut waiting = [[0u64; LANES]; LAG];
-    for group in 0..groups {
-        let integers = (slots_of(group) + ROUNDER).bitcast::<u64x8<S>>() - ROUNDER.to_bits();
-        let slots = integers.min(last_slot);
-        if group >= LAG {
-            // SAFETY: `waiting` holds only zeros and slots that were limited to `last_slot`.
-            unsafe { count_unchecked(counts, &waiting[group % LAG]) };
-        }
-        slots.store_array(&mut waiting[group % LAG]);
-    }
-    for slots in waiting.iter().take(groups) {
-        // SAFETY: `waiting` holds only zeros and slots that were limited to `last_slot`.
-        unsafe { count_unchecked(counts, slots) };
-    }
+/// A value's *place* is its distance from the middle of the first bin, counted in bins. Rounding
+/// that gives the bin, unless the place is so near a half that its own error could matter.
+#[derive(Clone, Copy)]
+pub(crate) struct QuickBins {
+    count: u32,
+    places_per_unit: f64,
+    place_of_zero: f64,
+    /// A place that is nearer than this to a whole number is certainly in that bin.
+    certain_within: f32,
 }
 
-/// Adds one to `counts` at each of `slots`.
-///
-/// # Safety
-///
-/// Every slot must be below `counts.len()`.
-#[inline(always)]
-unsafe fn count_unchecked(counts: &mut [u64], slots: &[u64; LANES]) {
-    for &slot in slots {
-        // SAFETY: the caller promises that the slot is in bounds.
-        unsafe { *counts.get_unchecked_mut(slot as usize) += 1 };
+impl QuickBins {
+    /// `None` if the bins are so many or so narrow that values would often be too close to call.
+    pub(crate) fn new(bins: &Bins) -> Option<Self> {
+        const MOST_UNCERTAIN_SHARE: f64 = 0.004;
+        let farthest_edge = bins.low.abs().max(bins.high.abs()) / bins.step;
+        let error_of_narrowing = (bins.count + 1) as f64 * f64::from(f32::EPSILON);
+        let error = error_of_narrowing + 8.0 * farthest_edge * f64::EPSILON;
+        (bins.scale == 1.0 && error < MOST_UNCERTAIN_SHARE).then(|| Self {
+            count: bins.count as u32,
+            places_per_unit: 1.0 / bins.step,
+            place_of_zero: -bins.low / bins.step - 0.5,
+            certain_within: (0.5 - error) as f32,
+        })
+    }
+
+    /// [`Bins::slot`] of each lane, unless one is missing or too close to call.
+    #[inline(always)]
+    pub(crate) fn slots<S: Simd>(&self, simd: S, values: f64x8<S>) -> Option<u32x8<S>> {
+        /// As [`ROUNDER`](crate::lanes::ROUNDER), in single precision.
+        const ROUNDER: f32 = 1.5 / f32::EPSILON;
+        // Whether this is fused changes only which values are too close to call, and no count.
+        let places = values.mul_add(self.places_per_unit, self.place_of_zero);
+        let (low_lanes, high_lanes) = places.split();
+        let places: f32x8<S> = simd.narrow_f64x4(low_lanes, high_lanes);
+        let rounded = places + ROUNDER;
+        // A missing value makes this NaN, which is not less than anything.
+        let from_the_middle = (places - (rounded - ROUNDER)).abs();
+        if from_the_middle.simd_lt(self.certain_within).any_false() {
+            return None;
+        }
+        let within = rounded.max(ROUNDER - 1.0).min(ROUNDER + self.count as f32);
+        let bins = within.bitcast::<u32x8<S>>() - ROUNDER.to_bits();
+        // Below the range that is -1, which as an unsigned number becomes the slot `count`.
+        let above_slot = u32x8::splat(simd, self.count + 1);
+        Some(
+            bins.simd_eq(self.count)
+                .select(above_slot, bins.min(self.count)),
+        )
     }
 }

@@ -3,9 +3,12 @@
 //! A key is a member's number, and its reduction object is the pair `(least, greatest)`.
 
 use fearless_simd::{f64x8, prelude::*};
-use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
+use smart_core::{
+    CombinationMap, Job, Key, Record, Records, Reducer, Result, Rows, RowsOf, Run, vectorized,
+};
 
 use crate::lanes::{LANES, for_each_vector};
+use crate::rows::{Float, for_each_row_vector, present};
 
 /// The range of no values, which any value replaces.
 const EMPTY: (f64, f64) = (f64::INFINITY, f64::NEG_INFINITY);
@@ -62,8 +65,11 @@ impl Job for Extremes {
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let lanes = match self.width {
-            1 => vectorized!(|simd| extremes_by_lane::<_, 1>(simd, run.values())),
-            2 => vectorized!(|simd| extremes_by_lane::<_, 2>(simd, run.values())),
+            1 => match run.rows() {
+                Rows::F64(rows) => vectorized!(|simd| extremes_of_rows(simd, &rows)),
+                Rows::F32(rows) => vectorized!(|simd| extremes_of_rows(simd, &rows)),
+            },
+            2 => vectorized!(|simd| extremes_of_pairs(simd, run.values())),
             _ => return reducer.reduce_records(self, run),
         };
         let ranges = reducer.objects();
@@ -81,9 +87,33 @@ struct LaneExtremes {
     high: [f64; LANES],
 }
 
-/// The extremes of records of one value or two. A lane always sees the same member of them.
+/// The extremes of records of one value.
 #[inline(always)]
-fn extremes_by_lane<S: Simd, const WIDTH: usize>(simd: S, values: &[f64]) -> LaneExtremes {
+fn extremes_of_rows<S: Simd, T: Float>(simd: S, rows: &RowsOf<T>) -> LaneExtremes {
+    let fills = f64x8::splat(simd, rows.fill.unwrap_or(f64::NAN));
+    let infinity = f64x8::splat(simd, f64::INFINITY);
+    let mut low = infinity;
+    let mut high = -infinity;
+    for_each_row_vector(
+        simd,
+        rows,
+        f64::NAN,
+        #[inline(always)]
+        |vector| {
+            let is_present = present(vector, fills);
+            low = low.min(is_present.select(vector, infinity));
+            high = high.max(is_present.select(vector, -infinity));
+        },
+    );
+    LaneExtremes {
+        low: low.to_array(),
+        high: high.to_array(),
+    }
+}
+
+/// The extremes of records of two values. A lane always sees the same member of them.
+#[inline(always)]
+fn extremes_of_pairs<S: Simd>(simd: S, values: &[f64]) -> LaneExtremes {
     let mut low = f64x8::splat(simd, f64::INFINITY);
     let mut high = f64x8::splat(simd, f64::NEG_INFINITY);
     for_each_vector(
@@ -92,12 +122,9 @@ fn extremes_by_lane<S: Simd, const WIDTH: usize>(simd: S, values: &[f64]) -> Lan
         f64::NAN,
         #[inline(always)]
         |vector| {
-            let mut is_present = vector.is_finite();
-            if WIDTH == 2 {
-                // A value counts only if the other of its record is present too.
-                let swapped_in_pairs = vector.slide_within_blocks::<1>(vector);
-                is_present &= swapped_in_pairs.is_finite();
-            }
+            // A value counts only if the other of its record is present too.
+            let swapped_in_pairs = vector.slide_within_blocks::<1>(vector);
+            let is_present = vector.is_finite() & swapped_in_pairs.is_finite();
             low = is_present.select(low.min(vector), low);
             high = is_present.select(high.max(vector), high);
         },

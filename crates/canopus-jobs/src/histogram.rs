@@ -2,13 +2,16 @@
 //!
 //! A key is a slot of [`Bins`], and its reduction object is a count.
 
-use fearless_simd::Simd;
+use fearless_simd::{f64x8, prelude::*};
 use serde::Serialize;
-use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
+use smart_core::{
+    CombinationMap, Job, Key, Record, Records, Reducer, Result, Rows, RowsOf, Run, vectorized,
+};
 
-use crate::bins::{Bins, tally};
+use crate::bins::{Bins, QuickBins};
 use crate::checks::require_width;
-use crate::lanes::{LANES, load};
+use crate::rows::{Float, for_each_row_vector, value_count};
+use crate::tally::{Tally, Waiting, to_slots};
 
 const MAX_BINS: usize = 1 << 22;
 
@@ -86,23 +89,49 @@ impl Job for Histogram {
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
         let counts = reducer.objects();
-        let (vectors, rest) = run.values().as_chunks::<LANES>();
-        vectorized!(|simd| count_in_bins(simd, &self.bins, vectors, counts));
-        for &value in rest {
-            counts[self.bins.slot(value)] += 1;
+        let bins = &self.bins;
+        match run.rows() {
+            Rows::F64(rows) => vectorized!(|simd| count_in_bins(simd, bins, &rows, counts)),
+            Rows::F32(rows) => vectorized!(|simd| count_in_bins(simd, bins, &rows, counts)),
         }
         Ok(())
     }
 }
 
-/// Adds each value of `vectors` to the count of its slot.
+/// Adds each value of `rows` to the count of its slot.
 #[inline(always)]
-fn count_in_bins<S: Simd>(simd: S, bins: &Bins, vectors: &[[f64; LANES]], counts: &mut [u64]) {
-    let bins = bins.in_lanes(simd);
-    tally(
-        counts,
-        vectors.len(),
+fn count_in_bins<S: Simd, T: Float>(simd: S, bins: &Bins, rows: &RowsOf<T>, counts: &mut [u64]) {
+    // Padding is counted too, and taken back at the end. Missing padding would be slow to place.
+    let pad = bins.middle_of_first();
+    let pad_slot = if Some(pad) == rows.fill {
+        bins.missing_slot()
+    } else {
+        bins.slot(pad)
+    };
+    let quick = QuickBins::new(bins);
+    let exact = bins.in_lanes(simd);
+    let mut waiting = Waiting::default();
+    let mut tally = Tally::new(counts, &mut waiting);
+    for_each_row_vector(
+        simd,
+        rows,
+        pad,
         #[inline(always)]
-        |group| bins.slots(load(simd, &vectors[group])),
+        |mut values| {
+            if let Some(fill) = rows.fill {
+                values = values
+                    .simd_eq(fill)
+                    .select(f64x8::splat(simd, f64::NAN), values);
+            }
+            if let Some(quick) = &quick
+                && let Some(slots) = quick.slots(simd, values)
+            {
+                tally.add(slots);
+            } else {
+                tally.add(to_slots(simd, exact.slots(values)));
+            }
+        },
     );
+    let padding = tally.finish() - value_count(rows);
+    counts[pad_slot] -= padding as u64;
 }

@@ -37,10 +37,12 @@ mod probe;
 mod projection;
 mod quantiles;
 mod refactor;
+mod rows;
 mod slice;
 mod statistic;
 mod stats;
 mod sums;
+mod tally;
 mod time_statistics;
 mod window;
 

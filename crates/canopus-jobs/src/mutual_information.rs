@@ -6,9 +6,10 @@
 use fearless_simd::{f64x8, prelude::*};
 use smart_core::{CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, vectorized};
 
-use crate::bins::{Bins, tally};
+use crate::bins::{Bins, QuickBins};
 use crate::checks::require_width;
 use crate::lanes::{LANES, load};
+use crate::tally::{Tally, Waiting, to_slots};
 
 const MAX_BINS: usize = 2048;
 
@@ -81,16 +82,23 @@ impl MutualInformation {
     fn count_pairs<S: Simd>(&self, simd: S, pairs: Pairs, counts: &mut [u64]) {
         let rows = self.bins[0].in_lanes(simd);
         let columns = self.bins[1].in_lanes(simd);
-        let side = self.side() as f64;
-        tally(
-            counts,
-            pairs.len() / LANES,
-            #[inline(always)]
-            |group| {
-                let (firsts, seconds) = pairs.load_group(simd, group);
-                rows.slots(firsts) * side + columns.slots(seconds)
-            },
-        );
+        let side = self.side();
+        let quick = QuickBins::new(&self.bins[0]).zip(QuickBins::new(&self.bins[1]));
+        let mut waiting = Waiting::default();
+        let mut tally = Tally::new(counts, &mut waiting);
+        for group in 0..pairs.len() / LANES {
+            let (firsts, seconds) = pairs.load_group(simd, group);
+            if let Some((quick_rows, quick_columns)) = &quick
+                && let Some(row) = quick_rows.slots(simd, firsts)
+                && let Some(column) = quick_columns.slots(simd, seconds)
+            {
+                tally.add(row * side as u32 + column);
+            } else {
+                let cells = rows.slots(firsts) * side as f64 + columns.slots(seconds);
+                tally.add(to_slots(simd, cells));
+            }
+        }
+        tally.finish();
     }
 }
 

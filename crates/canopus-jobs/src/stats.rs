@@ -74,9 +74,9 @@ impl<A: Arithmetic> Moments<A> {
     }
 
     fn add_run(&mut self, run: &Run) {
-        let spread = Spread::<A>::of_values(run.values(), run.weights());
+        let spread = Spread::<A>::of_run(run);
         let theirs = spread.extent;
-        self.missing += run.values().len() as u64 - theirs.count;
+        self.missing += run.record_count() as u64 - theirs.count;
         // Looking for an index takes another pass, so it is done only where the run may win.
         let ours = self.spread.extent;
         let find = |value: f64, is_better: bool, is_equal: bool, known_index: u64| {

@@ -39,6 +39,7 @@ mod order;
 mod records;
 mod reducer;
 mod region;
+mod rows;
 mod run;
 mod schedule;
 #[doc(hidden)]
@@ -65,4 +66,9 @@ pub use run::{Record, Run};
 pub use schedule::{AnyTask, Fed, Scheduler, Settings, SpaceSharing, Task, WhenFull};
 pub use traversal::Traversal;
 #[doc(hidden)]
-pub use {field::Source, order::Part, schedule::Halo};
+pub use {
+    field::Source,
+    order::Part,
+    rows::{Rows, RowsOf},
+    schedule::Halo,
+};

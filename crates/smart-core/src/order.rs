@@ -84,6 +84,11 @@ impl AxisOrder {
         })
     }
 
+    /// The axes, from the slowest to the fastest.
+    pub(crate) fn axes(self) -> [usize; MAX_AXES] {
+        self.0
+    }
+
     /// How many values of `region` follow each other along the fastest axis.
     pub(crate) fn row_length(self, region: &Region) -> usize {
         region.shape[self.0[MAX_AXES - 1]]

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use crate::field::{Array, Attributes};
 use crate::order::{AxisOrder, Part};
 use crate::region::Region;
+use crate::rows::{Rows, Unpacked};
 use crate::vectorized;
 
 /// Where a run's records lie in the field.
@@ -64,6 +65,8 @@ impl Place<'_> {
 pub(crate) enum Values<'a> {
     /// One record after another.
     Interleaved(&'a [f64]),
+    /// Records of one value, which are packed only if a job asks for that.
+    Unpacked(&'a Unpacked<'a>),
     /// One slice for each field. They are interleaved only if a job asks for that.
     Separate {
         members: &'a [&'a [f64]],
@@ -120,6 +123,8 @@ pub struct Run<'a> {
     pub(crate) kept: Option<&'a [u32]>,
     pub(crate) weights: Option<&'a [f64]>,
     pub(crate) piece: Option<usize>,
+    /// The length of the rows that [`Self::rows`] gives. Without one, the run is one row.
+    pub(crate) row_length: Option<usize>,
 }
 
 impl<'a> Run<'a> {
@@ -139,6 +144,7 @@ impl<'a> Run<'a> {
             kept,
             weights: None,
             piece: None,
+            row_length: None,
         };
         // Finding an index within a box takes divisions. Where indices count up, a sum does.
         if let Place::Within { region, .. } = place
@@ -162,6 +168,7 @@ impl<'a> Run<'a> {
     pub fn values(&self) -> &'a [f64] {
         match &self.values {
             Values::Interleaved(values) => values,
+            Values::Unpacked(unpacked) => unpacked.values(),
             Values::Separate {
                 members,
                 room,
@@ -176,18 +183,28 @@ impl<'a> Run<'a> {
     pub fn members(&self) -> Option<&'a [&'a [f64]]> {
         match self.values {
             Values::Separate { members, .. } => Some(members),
-            Values::Interleaved(_) => None,
+            Values::Interleaved(_) | Values::Unpacked(_) => None,
         }
     }
 
     /// Each member's values, unless the records lie one after another and have several.
     #[doc(hidden)]
-    #[inline]
-    pub fn columns(&self) -> Option<&[&'a [f64]]> {
-        match &self.values {
-            Values::Separate { members, .. } => Some(members),
-            Values::Interleaved(values) => (self.width == 1).then(|| std::slice::from_ref(values)),
+    pub fn columns(&self) -> Option<Vec<&'a [f64]>> {
+        match self.members() {
+            Some(members) => Some(members.to_vec()),
+            None => (self.width == 1).then(|| vec![self.values()]),
         }
+    }
+
+    /// The same as [`Self::values`] for records of one value, but without a copy where that can be.
+    #[doc(hidden)]
+    pub fn rows(&self) -> Rows<'a> {
+        if let Values::Unpacked(unpacked) = self.values
+            && let Some(rows) = unpacked.rows()
+        {
+            return rows;
+        }
+        Rows::of_packed(self.values(), self.row_length)
     }
 
     /// The weight of each record, if the records have weights.
@@ -253,9 +270,12 @@ impl<'a> Run<'a> {
             .map(|(number, values)| Record::new(values, self, number))
     }
 
-    fn record_count(&self) -> usize {
+    /// The number of records.
+    #[doc(hidden)]
+    pub fn record_count(&self) -> usize {
         match self.values {
             Values::Interleaved(values) => values.len() / self.width,
+            Values::Unpacked(unpacked) => unpacked.len(),
             Values::Separate { members, .. } => members[0].len(),
         }
     }

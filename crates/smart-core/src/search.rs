@@ -1,5 +1,7 @@
 //! Finds where in a run a value lies, for jobs that report the place of an extreme.
 
+use crate::element::Element;
+use crate::rows::{Rows, RowsOf};
 use crate::run::{Indices, Place, Run};
 use crate::vectorized;
 
@@ -16,17 +18,23 @@ impl Run<'_> {
         }
     }
 
-    /// The least index among the records, of one value each, that equal `value`.
+    /// The least index among the records, of one value each, that equal `value`, which must be
+    /// one that the field's type can hold.
     #[doc(hidden)]
     pub fn least_index_of(&self, value: f64) -> Option<u64> {
-        let values = self.values();
+        match self.rows() {
+            Rows::F64(rows) => self.least_index_in(&rows, value),
+            Rows::F32(rows) => self.least_index_in(&rows, value as f32),
+        }
+    }
+
+    fn least_index_in<T: Element>(&self, rows: &RowsOf<T>, value: T) -> Option<u64> {
         let mut least = None;
         let mut from = 0;
-        while let Some(skipped) = vectorized!(|_| first_equal(&values[from..], value)) {
-            let number = from + skipped;
+        while let Some(number) = vectorized!(|_| first_equal_from(&rows.rows, from, value)) {
             let index = self.index(number);
             least = Some(least.map_or(index, |least: u64| least.min(index)));
-            from = self.end_of_ascent(number).min(values.len());
+            from = self.end_of_ascent(number);
         }
         least
     }
@@ -48,8 +56,22 @@ impl Run<'_> {
     }
 }
 
+/// The number of the first of the values in `rows`, from the number `from` on, that equals `value`.
 #[inline(always)]
-fn first_equal(values: &[f64], value: f64) -> Option<usize> {
+fn first_equal_from<T: Element>(rows: &[&[T]], from: usize, value: T) -> Option<usize> {
+    let length = rows.first()?.len().max(1);
+    let mut skipped = from % length;
+    for (number, row) in rows.iter().enumerate().skip(from / length) {
+        if let Some(offset) = first_equal(&row[skipped..], value) {
+            return Some(number * length + skipped + offset);
+        }
+        skipped = 0;
+    }
+    None
+}
+
+#[inline(always)]
+fn first_equal<T: Element>(values: &[T], value: T) -> Option<usize> {
     let mut skipped = 0;
     for stretch in values.as_chunks::<STRETCH>().0 {
         let mut holds_it = false;

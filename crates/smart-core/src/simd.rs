@@ -156,7 +156,7 @@ pub fn fetch_ahead(values: &[f64]) {
 
 /// Asks for the cache line of `values[at]`, which may lie past their end.
 #[inline(always)]
-pub fn fetch(values: &[f64], at: usize) {
+pub fn fetch<T>(values: &[T], at: usize) {
     fetch_address(values.as_ptr().wrapping_add(at).cast());
 }
 

@@ -203,7 +203,7 @@ impl<A: Accumulator> Job for Binning<A> {
         };
         let values = columns[0];
         let mut keys = Buffer::<u32>::new(values.len());
-        self.find_keys(columns, &mut keys);
+        self.find_keys(&columns, &mut keys);
         let objects = reducer.objects();
         match run.weights() {
             Some(weights) => vectorized!(|_| add_to_bins(&keys, values, |at| weights[at], objects)),

@@ -4,6 +4,7 @@ use std::fmt::Debug;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use smart_core::Run;
 
 /// A reduction object that takes weighted values.
 pub trait Accumulator: Copy + Debug + Send + Sync + Serialize + DeserializeOwned + 'static {
@@ -80,8 +81,8 @@ pub trait Arithmetic: Accumulator {
     /// A single sum in the same way of adding.
     type Sum: Sum;
 
-    /// The sums of those `values` that are present, and their extent, by a vector kernel.
-    fn of_values(values: &[f64], weights: Option<&[f64]>) -> (Self, Extent);
+    /// The sums of those values of `run` that are present, and their extent, by a vector kernel.
+    fn of_run(run: &Run) -> (Self, Extent);
 
     /// The sum of the weights.
     fn weight(&self) -> f64;

@@ -7,7 +7,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
-use smart_core::vectorized;
+use smart_core::{Run, vectorized};
 
 use super::arithmetic::{Accumulator, Arithmetic, Extent, Sum};
 use super::binned::{BinnedSum, Digits, MAX_TERMS};
@@ -151,11 +151,11 @@ impl Accumulator for Reproducible {
 impl Arithmetic for Reproducible {
     type Sum = BinnedSum;
 
-    fn of_values(values: &[f64], weights: Option<&[f64]>) -> (Self, Extent) {
+    fn of_run(run: &Run) -> (Self, Extent) {
         let mut sums = Self::EMPTY;
         let mut extent = Extent::EMPTY;
-        for (number, values) in values.chunks(VALUES_AT_ONCE).enumerate() {
-            let Some(weights) = weights else {
+        for (number, values) in run.values().chunks(VALUES_AT_ONCE).enumerate() {
+            let Some(weights) = run.weights() else {
                 vectorized!(|simd| sums.add_unweighted_values(simd, values, &mut extent));
                 continue;
             };

@@ -7,10 +7,11 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use serde::{Deserialize, Serialize};
-use smart_core::vectorized;
+use smart_core::{Rows, RowsOf, Run, vectorized};
 
 use super::arithmetic::{Accumulator, Arithmetic, Extent};
-use crate::lanes::{for_each_pair, for_each_vector, total};
+use crate::lanes::{for_each_pair, total};
+use crate::rows::{Float, first_present, for_each_row_vector, present, value_count};
 
 /// A value takes over as the pivot if it weighs this many times as much.
 const MUCH_HEAVIER: f64 = 4.0;
@@ -105,13 +106,17 @@ impl Accumulator for Rounded {
 impl Arithmetic for Rounded {
     type Sum = f64;
 
-    fn of_values(values: &[f64], weights: Option<&[f64]>) -> (Self, Extent) {
-        let Some(&first) = values.iter().find(|value| value.is_finite()) else {
-            return (Self::EMPTY, Extent::EMPTY);
+    fn of_run(run: &Run) -> (Self, Extent) {
+        let Some(weights) = run.weights() else {
+            return match run.rows() {
+                Rows::F64(rows) => unweighted_sums(&rows),
+                Rows::F32(rows) => unweighted_sums(&rows),
+            };
         };
-        match weights {
-            None => vectorized!(|simd| unweighted_sums(simd, values, first)),
-            Some(weights) => vectorized!(|simd| weighted_sums(simd, values, weights, first)),
+        let values = run.values();
+        match values.iter().find(|value| value.is_finite()) {
+            Some(&first) => vectorized!(|simd| weighted_sums(simd, values, weights, first)),
+            None => (Self::EMPTY, Extent::EMPTY),
         }
     }
 
@@ -135,23 +140,29 @@ impl Arithmetic for Rounded {
     }
 }
 
-/// One pass, around the `first` present value.
-#[inline(always)]
-fn unweighted_sums<S: Simd>(simd: S, values: &[f64], first: f64) -> (Rounded, Extent) {
-    // Most runs have no missing value, and are faster without the test. One shows in the sums.
-    let hopeful = sums_around::<S, false>(simd, values, first);
-    if hopeful.0.squares.is_finite() {
-        return hopeful;
+/// One pass, around the first present value.
+fn unweighted_sums<T: Float>(rows: &RowsOf<T>) -> (Rounded, Extent) {
+    let Some(first) = first_present(rows) else {
+        return (Rounded::EMPTY, Extent::EMPTY);
+    };
+    // Most runs have no missing value, and are faster without the test. One that is not finite
+    // shows in the sums.
+    if rows.fill.is_none() {
+        let (sums, extent) = vectorized!(|simd| sums_around::<_, _, false>(simd, rows, first));
+        if sums.squares.is_finite() {
+            return (sums, extent);
+        }
     }
-    sums_around::<S, true>(simd, values, first)
+    vectorized!(|simd| sums_around::<_, _, true>(simd, rows, first))
 }
 
 #[inline(always)]
-fn sums_around<S: Simd, const SKIPS_MISSING: bool>(
+fn sums_around<S: Simd, T: Float, const SKIPS_MISSING: bool>(
     simd: S,
-    values: &[f64],
+    rows: &RowsOf<T>,
     pivot: f64,
 ) -> (Rounded, Extent) {
+    let fills = f64x8::splat(simd, rows.fill.unwrap_or(f64::NAN));
     let pivots = f64x8::splat(simd, pivot);
     let mut min = pivots;
     let mut max = pivots;
@@ -159,14 +170,14 @@ fn sums_around<S: Simd, const SKIPS_MISSING: bool>(
     let mut squares = f64x8::splat(simd, 0.0);
     let mut missing = f64x8::splat(simd, 0.0);
     // The pivot stands in for missing values and for padding: it changes no sum and no extreme.
-    for_each_vector(
+    for_each_row_vector(
         simd,
-        values,
+        rows,
         pivot,
         #[inline(always)]
         |mut vector| {
             if SKIPS_MISSING {
-                let is_present = vector.is_finite();
+                let is_present = present(vector, fills);
                 vector = is_present.select(vector, pivots);
                 missing = is_present.select(missing, missing + 1.0);
             }
@@ -177,7 +188,7 @@ fn sums_around<S: Simd, const SKIPS_MISSING: bool>(
             squares += deviation * deviation;
         },
     );
-    let weight = values.len() as f64 - total(missing);
+    let weight = value_count(rows) as f64 - total(missing);
     let deviations = total(deviations);
     let sums = Rounded {
         weight,

@@ -1,6 +1,7 @@
 //! All that is known of some weighted values: their number, extremes, mean and variance.
 
 use serde::{Deserialize, Serialize};
+use smart_core::Run;
 
 use super::arithmetic::{Accumulator, Arithmetic, Extent};
 
@@ -15,9 +16,9 @@ pub struct Spread<A: Arithmetic> {
 }
 
 impl<A: Arithmetic> Spread<A> {
-    /// The spread of those `values` that are present, by a vector kernel.
-    pub fn of_values(values: &[f64], weights: Option<&[f64]>) -> Self {
-        let (sums, extent) = A::of_values(values, weights);
+    /// The spread of those values of `run` that are present, by a vector kernel.
+    pub fn of_run(run: &Run) -> Self {
+        let (sums, extent) = A::of_run(run);
         Self { extent, sums }
     }
 

@@ -7,13 +7,13 @@
 mod agreement;
 mod array;
 mod attributes;
+mod copying;
 mod layout;
 mod lent;
 mod owned;
 mod piece;
 mod placement;
 mod ranges;
-mod rows;
 mod shared;
 mod source;
 mod vertices;

@@ -1,10 +1,10 @@
-//! Reads a checked piece. Every raw read of a simulation's memory is here or in `rows`.
+//! Reads a checked piece. Every raw read of a simulation's memory is here or in `copying`.
 
 use std::marker::PhantomData;
 
 use super::attributes::Attributes;
+use super::copying::Rows;
 use super::placement::Placement;
-use super::rows::Rows;
 use super::source::Output;
 use super::vertices::Vertices;
 use crate::element::{DType, Element};
@@ -170,6 +170,38 @@ impl<'a> View<'a> {
         }
         // SAFETY: `corner` checked that `part` is in the view, and its values are just these bytes.
         Some(unsafe { std::slice::from_raw_parts(first, part.region.len()) })
+    }
+
+    /// The rows of `part` in place and in its order, if each is aligned `T`s with no gap.
+    pub(crate) fn rows<T: Element>(&self, part: &Part) -> Option<Vec<&'a [T]>> {
+        if self.computed.is_some() || self.dtype != T::DTYPE || self.scattered_places().is_some() {
+            return None;
+        }
+        let [outer, middle, inner, along_row] = part.order.axes();
+        let shape = part.region.shape;
+        let corner = self.corner(&part.region).cast::<T>();
+        let keeps_alignment = |stride: &isize| stride % align_of::<T>() as isize == 0;
+        if self.strides[along_row] != size_of::<T>() as isize
+            || !corner.is_aligned()
+            || !self.strides.iter().all(keeps_alignment)
+        {
+            return None;
+        }
+        let mut rows = Vec::with_capacity(part.region.len() / shape[along_row]);
+        for i in 0..shape[outer] as isize {
+            for j in 0..shape[middle] as isize {
+                for k in 0..shape[inner] as isize {
+                    let offset = i * self.strides[outer]
+                        + j * self.strides[middle]
+                        + k * self.strides[inner];
+                    let first = corner.wrapping_byte_offset(offset);
+                    // SAFETY: `corner` checked that `part` is in the view. This is one of its rows,
+                    // whose values are aligned and side by side.
+                    rows.push(unsafe { std::slice::from_raw_parts(first, shape[along_row]) });
+                }
+            }
+        }
+        Some(rows)
     }
 
     /// Copies `part` into `out` as `f64`, with NaN for fill values.

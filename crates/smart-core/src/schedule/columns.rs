@@ -9,7 +9,8 @@ use super::selection::Prepared;
 use crate::field::{SharedField, Source};
 use crate::order::Part;
 use crate::records::Records;
-use crate::run::{Place, Run};
+use crate::rows::{Unpacked, useful_row_length};
+use crate::run::{Place, Run, Values};
 use crate::scratch::Buffer;
 
 /// The numbers of the columns that one task reads.
@@ -119,19 +120,40 @@ impl<'a> Columns<'a> {
             columns.push(match origin {
                 Origin::Memory(field) => Column::of_field(field, part, most),
                 Origin::Source { entry, place } => {
-                    Column::Borrowed(&computed[entry][place * count..][..count])
+                    Column::Packed(&computed[entry][place * count..][..count])
                 }
             });
         }
         let place = self.place_of(part);
+        let row_length = useful_row_length(part);
         for (number, task) in self.tasks.iter().enumerate() {
-            let values = |column: usize| columns[column].values(count);
+            if let TaskColumns {
+                members,
+                weight: None,
+                selection: None,
+            } = task
+                && let [only] = members[..]
+                && let Column::Unpacked(unpacked) = &columns[only]
+            {
+                let mut run = Run::new(
+                    Values::Unpacked(unpacked),
+                    1,
+                    self.grid.whole(),
+                    place,
+                    None,
+                );
+                run.row_length = row_length;
+                visit(number, &run);
+                continue;
+            }
+            let values = |column: usize| columns[column].values();
             let members: Vec<&[f64]> = task.members.iter().map(|&member| values(member)).collect();
             let prepared = Prepared {
                 members: &members,
                 weights: task.weight.map(values),
                 whole: self.grid.whole(),
                 place,
+                row_length,
             };
             prepared.visit(task.selection.map(values), &mut |run| visit(number, run));
         }
@@ -151,25 +173,22 @@ impl<'a> Columns<'a> {
 
 /// The values of one column in a run.
 enum Column<'v> {
-    Borrowed(&'v [f64]),
-    /// Converted and copied into the start of this buffer.
-    Gathered(Buffer<f64>),
+    Packed(&'v [f64]),
+    Unpacked(Unpacked<'v>),
 }
 
 impl<'v> Column<'v> {
-    fn of_field(field: &SharedField<'v>, part: &Part, most: usize) -> Self {
-        if let Some(values) = field.in_place(part) {
-            return Self::Borrowed(values);
+    fn of_field(field: &'v SharedField<'v>, part: &Part, most: usize) -> Self {
+        match field.in_place(part) {
+            Some(values) => Self::Packed(values),
+            None => Self::Unpacked(Unpacked::new(field, *part, most)),
         }
-        let mut buffer = Buffer::new(most);
-        field.read(part, &mut buffer[..part.region.len()]);
-        Self::Gathered(buffer)
     }
 
-    fn values(&self, count: usize) -> &[f64] {
+    fn values(&self) -> &[f64] {
         match self {
-            Self::Borrowed(values) => values,
-            Self::Gathered(buffer) => &buffer[..count],
+            Self::Packed(values) => values,
+            Self::Unpacked(unpacked) => unpacked.values(),
         }
     }
 }

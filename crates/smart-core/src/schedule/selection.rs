@@ -14,6 +14,8 @@ pub(super) struct Prepared<'r> {
     pub(super) weights: Option<&'r [f64]>,
     pub(super) whole: Region,
     pub(super) place: Place<'r>,
+    /// The length of the run's rows, if that is of use to a kernel.
+    pub(super) row_length: Option<usize>,
 }
 
 impl Prepared<'_> {
@@ -47,6 +49,7 @@ impl Prepared<'_> {
         };
         let mut run = Run::new(values, width, self.whole, self.place, kept);
         run.weights = self.weights;
+        run.row_length = self.row_length;
         visit(&run);
     }
 
@@ -79,6 +82,7 @@ impl Prepared<'_> {
             weights,
             whole: self.whole,
             place: self.place,
+            row_length: None,
         };
         copies.visit_as_they_are(Some(kept), visit);
     }
