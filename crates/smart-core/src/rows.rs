@@ -4,7 +4,7 @@
 //! packed array of `f64` costs about as much as a simple kernel does. So a kernel can take the rows
 //! as they are, widen them in registers, and test for the fill value itself.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use crate::element::Element;
 use crate::field::SharedField;
@@ -59,7 +59,8 @@ pub(crate) struct Unpacked<'a> {
     part: Part,
     /// The size of the copy's buffer. One size for all runs keeps finding its memory in the pool.
     room: usize,
-    packed: OnceCell<Buffer<f64>>,
+    /// A lock and not a cell, so that a [`Run`](crate::Run) that refers to this can be sent.
+    packed: OnceLock<Buffer<f64>>,
 }
 
 impl<'a> Unpacked<'a> {
@@ -68,7 +69,7 @@ impl<'a> Unpacked<'a> {
             field,
             part,
             room,
-            packed: OnceCell::new(),
+            packed: OnceLock::new(),
         }
     }
 
