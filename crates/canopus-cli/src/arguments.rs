@@ -1,10 +1,10 @@
 //! Arguments that several commands take.
 
 use std::num::ParseFloatError;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use canopus_formats::read::{AxisNames, Hints, Series, open_mesh, parse_dtype};
-use canopus_store::{Selection, Store, StoredField};
+use canopus_formats::read::{AxisNames, Hints, Series, Unpacking, open_mesh, parse_dtype};
+use canopus_store::{Selection, Store, StoredField, parse_size};
 use clap::Args;
 use smart_core::{DType, Error, Number, Result, require};
 
@@ -87,6 +87,32 @@ impl ReadOptions {
             fills: self.fill.clone(),
             threads: context.threads,
             ..Hints::default()
+        }
+    }
+}
+
+/// What to do with steps that are too large for memory.
+#[derive(Args)]
+#[command(next_help_heading = "Large steps")]
+pub struct MemoryOptions {
+    /// How much of a step each rank decodes into memory. Fields beyond that are unpacked into
+    /// scratch files
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "64MiB")]
+    load_limit: u64,
+    /// The folder for those files [default: that of --store or --output, or else the current one]
+    #[arg(long, value_name = "DIR")]
+    scratch: Option<PathBuf>,
+}
+
+impl MemoryOptions {
+    /// These options, in the form that the file readers take.
+    ///
+    /// The system's temporary folder would be a poor `default_folder`: on many clusters it is
+    /// memory.
+    pub fn unpacking(&self, default_folder: &Path) -> Unpacking {
+        Unpacking {
+            load_limit: self.load_limit,
+            folder: self.scratch.as_deref().unwrap_or(default_folder).into(),
         }
     }
 }

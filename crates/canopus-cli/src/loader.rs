@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use canopus_formats::read::{Frame, Loaded, MeshSource, Variable};
+use canopus_formats::read::{Frame, Loaded, MeshSource, Unpacking, Variable};
 use canopus_jobs::{MeshPiece, TriangleMesh};
 use smart_core::{Field, Result, Vertices, require};
 
@@ -77,17 +77,19 @@ pub struct Loader {
     rank: usize,
     ranks: usize,
     mesh_use: MeshUse,
+    unpacking: Unpacking,
     /// By slot: a step's first mesh has slot 0, the next one that its fields use has slot 1, and
     /// so on.
     meshes: Vec<KnownMesh>,
 }
 
 impl Loader {
-    pub fn new(rank: usize, ranks: usize, mesh_use: MeshUse) -> Self {
+    pub fn new(rank: usize, ranks: usize, mesh_use: MeshUse, unpacking: Unpacking) -> Self {
         Self {
             rank,
             ranks,
             mesh_use,
+            unpacking,
             meshes: Vec::new(),
         }
     }
@@ -99,6 +101,7 @@ impl Loader {
         let mut sources = Vec::new();
         // Fields of one shape are cut along the same axis, since a job may read them together.
         let mut cut_axes = HashMap::new();
+        let mut room = self.unpacking.load_limit;
         for frame in frames {
             let variable = &frame.variable;
             let mut on_mesh = None;
@@ -120,7 +123,7 @@ impl Loader {
             } else {
                 variable.share(self.rank, self.ranks, cut_axis)
             };
-            let values = frame.load(region)?;
+            let values = frame.load_within(region, &mut room, &self.unpacking)?;
             fields.push(LoadedField { values, on_mesh });
         }
         Ok(LoadedStep { fields, new_meshes })

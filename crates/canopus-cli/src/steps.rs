@@ -4,7 +4,7 @@
 
 use std::sync::mpsc::sync_channel;
 
-use canopus_formats::read::Frame;
+use canopus_formats::read::{Frame, Unpacking};
 use smart_core::{Error, Field, Result, guarded};
 
 use crate::context::Context;
@@ -27,10 +27,12 @@ pub fn for_each(
     steps: &[Vec<Frame>],
     label: &'static str,
     mesh_use: MeshUse,
+    unpacking: Unpacking,
     context: &Context,
     mut work: impl FnMut(Step) -> Result<()>,
 ) -> Result<()> {
-    let mut loader = Loader::new(context.comm.rank(), context.comm.size(), mesh_use);
+    let comm = context.comm;
+    let mut loader = Loader::new(comm.rank(), comm.size(), mesh_use, unpacking);
     let progress = context.progress(label, steps.len());
     let mut has_warned = false;
     std::thread::scope(|scope| {
@@ -49,7 +51,7 @@ pub fn for_each(
             let loaded = receiver
                 .recv()
                 .unwrap_or_else(|_| Err(Error::job("the loader has stopped")));
-            let loaded = context.comm.agree(loaded)?;
+            let loaded = comm.agree(loaded)?;
 
             if mesh_use == MeshUse::Load
                 && !has_warned

@@ -11,7 +11,7 @@ use serde_json::json;
 use smart_core::{Result, Scheduler, Settings, require};
 
 use crate::answer::Answer;
-use crate::arguments::ReadOptions;
+use crate::arguments::{MemoryOptions, ReadOptions};
 use crate::context::Context;
 use crate::inputs::{open_series, refuse_own_input};
 use crate::loader::MeshUse;
@@ -67,6 +67,8 @@ pub struct Refactor {
     overwrite: bool,
     #[command(flatten)]
     reading: ReadOptions,
+    #[command(flatten)]
+    memory: MemoryOptions,
 }
 
 impl Refactor {
@@ -84,23 +86,33 @@ impl Refactor {
         let mut stored_bytes = 0;
         let mut original_bytes = 0;
         let mut meshes = HashMap::new();
-        steps::for_each(&steps, "refactor", MeshUse::Load, context, |step| {
-            for mesh in step.new_meshes {
-                meshes.insert(mesh.name, Mesh::new(context.comm, mesh.piece)?);
-            }
-            let number = first_step.saturating_add(step.position as u64);
-            writer.begin_step(number, step.time.unwrap_or(number as f64))?;
-            for field in scheduler.share_all(&step.fields)? {
-                let name = field.name();
-                let mesh = field.mesh().map(|mesh_name| &meshes[mesh_name]);
-                let written = refactoring
-                    .write_on(&scheduler, &field, mesh, &mut writer)
-                    .map_err(|error| error.within(format!("step {number}, field \"{name}\"")))?;
-                stored_bytes += written.bytes;
-                original_bytes += (field.whole().len() * field.dtype().size()) as u64;
-            }
-            writer.commit()
-        })?;
+        let unpacking = self.memory.unpacking(&self.store);
+        steps::for_each(
+            &steps,
+            "refactor",
+            MeshUse::Load,
+            unpacking,
+            context,
+            |step| {
+                for mesh in step.new_meshes {
+                    meshes.insert(mesh.name, Mesh::new(context.comm, mesh.piece)?);
+                }
+                let number = first_step.saturating_add(step.position as u64);
+                writer.begin_step(number, step.time.unwrap_or(number as f64))?;
+                for field in scheduler.share_all(&step.fields)? {
+                    let name = field.name();
+                    let mesh = field.mesh().map(|mesh_name| &meshes[mesh_name]);
+                    let written = refactoring
+                        .write_on(&scheduler, &field, mesh, &mut writer)
+                        .map_err(|error| {
+                            error.within(format!("step {number}, field \"{name}\""))
+                        })?;
+                    stored_bytes += written.bytes;
+                    original_bytes += (field.whole().len() * field.dtype().size()) as u64;
+                }
+                writer.commit()
+            },
+        )?;
 
         let ratio = original_bytes as f64 / stored_bytes as f64;
         let names: Vec<_> = series.fields.keys().collect();

@@ -1,6 +1,6 @@
 //! `canopus replay`: gives the steps of files or stores to a pipeline, as a simulation would.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use canopus_formats::read::{Hints, Series};
 use canopus_pipeline::{Builder, Pipeline};
@@ -9,7 +9,7 @@ use serde_json::json;
 use smart_core::{Error, Result};
 
 use crate::answer::Answer;
-use crate::arguments::ReadOptions;
+use crate::arguments::{MemoryOptions, ReadOptions};
 use crate::context::Context;
 use crate::inputs::{open_series, refuse_own_input};
 use crate::loader::MeshUse;
@@ -39,6 +39,8 @@ pub struct Replay {
     tolerance: Option<f64>,
     #[command(flatten)]
     reading: ReadOptions,
+    #[command(flatten)]
+    memory: MemoryOptions,
 }
 
 impl Replay {
@@ -71,9 +73,11 @@ impl Replay {
         } else {
             MeshUse::Ignore
         };
+        let output = self.output.as_deref().unwrap_or(Path::new("."));
+        let unpacking = self.memory.unpacking(output);
 
         let mut pipeline = builder.open(&self.pipeline, context.comm)?;
-        let replayed = steps::for_each(&steps, "replay", mesh_use, context, |step| {
+        let replayed = steps::for_each(&steps, "replay", mesh_use, unpacking, context, |step| {
             for mesh in step.new_meshes {
                 pipeline.mesh(&mesh.name, mesh.piece)?;
             }

@@ -2,6 +2,7 @@
 
 mod axes;
 mod commands;
+mod large_steps;
 mod pictures;
 mod report;
 mod support;

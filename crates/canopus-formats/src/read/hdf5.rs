@@ -96,6 +96,7 @@ fn describe(path: &Path, name: String, dataset: &Dataset) -> Option<FileArray> {
         path: path.into(),
         name: name.clone(),
         dtype,
+        chunk_shape: dataset.chunk().unwrap_or(vec![1; shape.len()]),
     };
     let mut array = FileArray::new(name, dtype, shape, source);
     array.attributes.fills = with_element!(dtype, T => fill_values::<T>(dataset));
@@ -152,6 +153,8 @@ struct DatasetSource {
     path: PathBuf,
     name: String,
     dtype: DType,
+    /// All ones if the dataset has no chunks.
+    chunk_shape: Vec<usize>,
 }
 
 impl Source for DatasetSource {
@@ -164,6 +167,10 @@ impl Source for DatasetSource {
         let slab = Hyperslab::new(step, &region).first_axes(dataset.ndim());
         let array = with_element!(self.dtype, T => read_slab::<T>(&dataset, &slab, region))?;
         Ok(Loaded::Owned(array))
+    }
+
+    fn chunk_shape(&self) -> Option<&[usize]> {
+        Some(&self.chunk_shape)
     }
 }
 

@@ -18,6 +18,7 @@ mod npy;
 mod series;
 mod source;
 mod stored;
+mod unpack;
 mod variable;
 mod vtk;
 
@@ -29,4 +30,5 @@ pub use self::mesh_file::open_mesh;
 pub use self::npy::parse_dtype;
 pub use self::series::Series;
 pub use self::source::Loaded;
+pub use self::unpack::Unpacking;
 pub use self::variable::{Frame, Variable};

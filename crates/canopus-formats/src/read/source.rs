@@ -14,6 +14,12 @@ pub(super) trait Source: Send + Sync {
     fn slowest_axis(&self, _axes: usize) -> usize {
         0
     }
+
+    /// The shape of the boxes that are decoded as a whole, or `None` if nothing is gained by
+    /// loading a region in parts. It includes the time axis, if any.
+    fn chunk_shape(&self) -> Option<&[usize]> {
+        None
+    }
 }
 
 /// A box of a file's array, as HDF5 and NetCDF describe one. It includes the time axis, if any.
@@ -51,7 +57,7 @@ impl Hyperslab {
 /// The values of a region.
 pub enum Loaded {
     Owned(Array),
-    /// The file's own pages, from the region's first value on.
+    /// The pages of an input or of a scratch file, from the region's first value on.
     Mapped {
         map: Mmap,
         dtype: DType,

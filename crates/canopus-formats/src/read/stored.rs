@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use canopus_levels::tile_shape;
 use canopus_store::{Selection, Store, StoredField};
 use smart_core::{Array, Region, Result};
 
@@ -67,7 +68,12 @@ fn variable(
     } else {
         info.attributes.sampled(&whole, 1 << hints.level)
     };
+    let mut tile_at_level = tile_shape(info.whole.shape());
+    for length in &mut tile_at_level {
+        *length = length.div_ceil(1 << hints.level);
+    }
     let source = Box::new(StoreSource {
+        tile_at_level,
         field,
         selection: selection.clone(),
         level: hints.level,
@@ -81,6 +87,8 @@ struct StoreSource {
     field: StoredField,
     selection: Selection,
     level: usize,
+    /// The shape of a grid's tiles at that level.
+    tile_at_level: Vec<usize>,
 }
 
 impl Source for StoreSource {
@@ -103,5 +111,12 @@ impl Source for StoreSource {
         }
         let selection = self.selection.clone().region(&ranges);
         Ok(Loaded::Owned(self.field.read(&selection)?.values))
+    }
+
+    fn chunk_shape(&self) -> Option<&[usize]> {
+        match self.field.mesh() {
+            Some(_) => None,
+            None => Some(&self.tile_at_level),
+        }
     }
 }

@@ -8,6 +8,7 @@ use smart_core::{Array, Attributes, DType, Field, Region, Result, guarded};
 use super::hints::Hints;
 use super::mesh::MeshSource;
 use super::source::{Loaded, Source};
+use super::unpack::Unpacking;
 
 /// A field of an input.
 #[derive(Clone)]
@@ -114,5 +115,40 @@ impl Frame {
             }
         });
         loaded.map_err(|error| error.within(variable.path.display()))
+    }
+
+    /// As [`Self::load`], but values that must be decoded take at most `room` bytes of memory,
+    /// which are subtracted from it. If they need more, they go into a scratch file.
+    pub fn load_within(
+        &self,
+        region: Region,
+        room: &mut u64,
+        unpacking: &Unpacking,
+    ) -> Result<Loaded> {
+        let Some(chunk_shape) = self.chunk_shape() else {
+            return self.load(region);
+        };
+        let dtype = self.variable.dtype;
+        let bytes = (region.len() * dtype.size()) as u64;
+        if bytes <= *room {
+            *room -= bytes;
+            return self.load(region);
+        }
+        unpacking.unpack(dtype, region, &chunk_shape, |slab| {
+            self.load(slab)?.into_array()
+        })
+    }
+
+    /// The shape of the source's chunks on the axes of one step.
+    fn chunk_shape(&self) -> Option<Vec<usize>> {
+        let in_file = self.variable.source.chunk_shape()?;
+        let time_axes = usize::from(self.time_index.is_some());
+        let mut shape = Vec::new();
+        for (axis, &length) in self.variable.whole.shape().iter().enumerate() {
+            // Where each step is a single number, the field has an axis that the file lacks.
+            let chunk_length = in_file.get(time_axes + axis).copied().unwrap_or(1);
+            shape.push(chunk_length.min(length).max(1));
+        }
+        Some(shape)
     }
 }

@@ -59,10 +59,12 @@ fn describe(path: &Path, name: String, variable: &Variable) -> Option<FileArray>
     let encoding = Encoding::of(variable)?;
     let dtype = encoding.dtype();
     let fills = encoding.fills();
+    let chunk_shape = variable.chunking().ok().flatten();
     let source = VariableSource {
         path: path.into(),
         name: name.clone(),
         encoding,
+        chunk_shape: chunk_shape.unwrap_or(vec![1; axes.len()]),
     };
     let mut array = FileArray::new(name, dtype, shape_of(variable), source);
     array.attributes.fills = fills;
@@ -161,6 +163,8 @@ struct VariableSource {
     path: PathBuf,
     name: String,
     encoding: Encoding,
+    /// All ones if the variable has no chunks.
+    chunk_shape: Vec<usize>,
 }
 
 impl Source for VariableSource {
@@ -170,5 +174,9 @@ impl Source for VariableSource {
         let slab = Hyperslab::new(step, &region).first_axes(variable.dimensions().len());
         let array = self.encoding.read(&variable, slab, region)?;
         Ok(Loaded::Owned(array))
+    }
+
+    fn chunk_shape(&self) -> Option<&[usize]> {
+        Some(&self.chunk_shape)
     }
 }
