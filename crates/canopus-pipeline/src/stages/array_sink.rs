@@ -1,4 +1,4 @@
-//! Where the values of a job's array go: from every rank's threads straight to the file, and into
+//! Where the values of a job's array go: from every rank's threads to the file, and into
 //! memory only if a later job reads them.
 
 use std::path::Path;
@@ -13,6 +13,8 @@ use smart_core::{
 
 use super::array::{ArrayHeader, ArrayPiece, ArrayResult};
 use super::array_shape::ArrayShape;
+use super::gathering::GatheringWriter;
+use super::piece_tree::PieceTree;
 use super::stage::{Product, Progress, Turn};
 use crate::file::Options;
 use crate::output_names::array_file;
@@ -49,7 +51,13 @@ pub(super) fn make_array(
         comm.from_root(|| create_file(path, &header))?;
     }
     let sink = guarded(|| ArraySink::new(turn, header.clone(), shape, path.as_deref()));
-    let filled = comm.agree(sink).and_then(|sink| fill(&sink).map(|()| sink));
+    let filled = comm.agree(sink).and_then(|sink| {
+        fill(&sink)?;
+        if let Some(file) = &sink.file {
+            comm.agree(guarded(|| file.flush()))?;
+        }
+        Ok(sink)
+    });
     if filled.is_err()
         && comm.rank() == 0
         && let Some(path) = &path
@@ -100,8 +108,10 @@ impl SinkPiece<'_> {
 /// Takes a job's outputs, whose keys are row-major indices of the array.
 pub(super) struct ArraySink<'a> {
     header: ArrayHeader,
-    file: Option<FlatWriter>,
+    file: Option<GatheringWriter>,
     pieces: Vec<SinkPiece<'a>>,
+    /// There if outputs must be traced to their pieces, and this rank has any.
+    tree: Option<PieceTree>,
     is_kept: bool,
     is_numbered: bool,
 }
@@ -127,14 +137,20 @@ impl<'a> ArraySink<'a> {
                 memory,
             });
         }
-        let file = match path {
-            Some(path) => Some(FlatWriter::join_npy(path, header.dtype, header.whole)?),
-            None => None,
-        };
+        let mut file = None;
+        if let Some(path) = path {
+            let joined = FlatWriter::join_npy(path, header.dtype, header.whole)?;
+            file = Some(GatheringWriter::new(joined, header.dtype.size()));
+        }
+        let mut tree = None;
+        if turn.is_array_read || field.is_numbered() {
+            tree = PieceTree::new(pieces.iter().map(|piece| piece.region));
+        }
         Ok(Self {
             header,
             file,
             pieces,
+            tree,
             is_kept: turn.is_array_read,
             is_numbered: field.is_numbered(),
         })
@@ -173,20 +189,29 @@ impl<'a> ArraySink<'a> {
 
     fn accept(&self, emitted: &Emitted<f64>) -> Result<()> {
         let mut narrowed = Vec::new();
+        let mut last_piece = 0;
         for (first, values) in emitted.stretches() {
             if self.header.dtype == DType::F64 {
-                self.put(first as usize, bytemuck::cast_slice(values))?;
+                self.put(
+                    first as usize,
+                    bytemuck::cast_slice(values),
+                    &mut last_piece,
+                )?;
             } else {
                 narrowed.clear();
                 narrowed.extend(values.iter().map(|&value| value as f32));
-                self.put(first as usize, bytemuck::cast_slice(&narrowed))?;
+                self.put(
+                    first as usize,
+                    bytemuck::cast_slice(&narrowed),
+                    &mut last_piece,
+                )?;
             }
         }
         Ok(())
     }
 
     /// Takes the `bytes` of consecutive values, from the index `first` on.
-    fn put(&self, mut first: usize, mut bytes: &[u8]) -> Result<()> {
+    fn put(&self, mut first: usize, mut bytes: &[u8], last_piece: &mut usize) -> Result<()> {
         if !self.is_numbered {
             if let Some(file) = &self.file {
                 file.write(first, bytes)?;
@@ -196,7 +221,7 @@ impl<'a> ArraySink<'a> {
             }
         }
         while !bytes.is_empty() {
-            let taken = self.put_row(first, bytes)?;
+            let taken = self.put_row(first, bytes, last_piece)?;
             first += taken;
             bytes = &bytes[taken * self.header.dtype.size()..];
         }
@@ -204,26 +229,35 @@ impl<'a> ArraySink<'a> {
     }
 
     /// Gives the piece that holds `first` as many values as its row has room for. Returns how many.
-    fn put_row(&self, first: usize, bytes: &[u8]) -> Result<usize> {
+    fn put_row(&self, first: usize, bytes: &[u8], last_piece: &mut usize) -> Result<usize> {
+        let Some((offset, room)) = self.locate(first, last_piece) else {
+            return Err(Error::job("an output lies outside this rank's pieces"));
+        };
+        let piece = &self.pieces[*last_piece];
         let size = self.header.dtype.size();
-        for piece in &self.pieces {
-            let Some((offset, room)) = self.header.whole.locate(first, &piece.region) else {
-                continue;
-            };
-            let count = room.min(bytes.len() / size);
-            let row = &bytes[..count * size];
-            if let Some(mut array) = piece.lock_memory() {
-                array.bytes_mut()[offset * size..][..row.len()].copy_from_slice(row);
-            }
-            if let Some(numbers) = piece.numbers {
-                self.write_by_number(&numbers[offset..][..count], row)?;
-            }
-            return Ok(count);
+        let count = room.min(bytes.len() / size);
+        let row = &bytes[..count * size];
+        if let Some(mut array) = piece.lock_memory() {
+            array.bytes_mut()[offset * size..][..row.len()].copy_from_slice(row);
         }
-        Err(Error::job("an output lies outside this rank's pieces"))
+        if let Some(numbers) = piece.numbers {
+            self.write_by_number(&numbers[offset..][..count], row)?;
+        }
+        Ok(count)
     }
 
-    /// Writes each value at its vertex number, with one write for consecutive numbers.
+    /// Sets `piece` to the one that holds `index`, and returns what [`Region::locate`] says there.
+    /// A block's rows lie in one piece, so the piece of the row before is tried first.
+    fn locate(&self, index: usize, piece: &mut usize) -> Option<(usize, usize)> {
+        let whole = &self.header.whole;
+        if let Some(place) = whole.locate(index, &self.pieces.get(*piece)?.region) {
+            return Some(place);
+        }
+        *piece = self.tree.as_ref()?.find(whole, index)?;
+        whole.locate(index, &self.pieces[*piece].region)
+    }
+
+    /// Writes each value at its vertex number. Consecutive numbers make one stretch.
     fn write_by_number(&self, numbers: &[u64], mut bytes: &[u8]) -> Result<()> {
         let Some(file) = &self.file else {
             return Ok(());
