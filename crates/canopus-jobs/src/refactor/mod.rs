@@ -8,7 +8,9 @@
 mod decimation;
 mod delta;
 mod refactoring;
+mod rounds;
 mod tile;
+mod tiling;
 
 pub use self::decimation::{Decimation, TileLevels};
 pub use self::delta::Delta;

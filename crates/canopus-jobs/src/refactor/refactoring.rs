@@ -1,20 +1,28 @@
-//! Writes a field into a store: schedules [`Delta`] over its tiles, a round of tiles at a time.
+//! Writes fields into a store: schedules [`Delta`] over their tiles, a round of tiles at a time.
+//!
+//! Fields that are written in one call share their collectives: one pass finds all their ranges,
+//! and a round takes tiles from as many fields as it has room for.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use canopus_levels::{Bounds, Codec, CodedTile, MAX_TILE_VALUES, MeshTiles, tile_shape};
+use canopus_levels::{Bounds, Codec, CodedTile};
 use canopus_store::{FieldInfo, Writer};
 use serde::Serialize;
-use smart_core::{DType, Emitted, Job, Region, Result, Scheduler, SharedField, Task, require};
+use smart_core::{
+    DType, Emitted, Error, Job, Records, Region, Result, Scheduler, SharedField, Task,
+};
 
-use super::decimation::{Decimation, MeshTile};
+use super::decimation::Decimation;
 use super::delta::Delta;
+use super::rounds::{ROUND_BYTES, Rounds};
+use super::tiling::{Tiling, TilingRequest, tile_all};
 use crate::extremes::Extremes;
 use crate::mesh::Mesh;
 
-/// How much of a field a rank codes before it writes. This bounds the memory of refactoring.
-const ROUND_BYTES: usize = 8 << 20;
+/// What reading a field in the order of its mesh's tiles takes: a number and a place in memory.
+const LIST_BYTES_PER_VERTEX: usize = 16;
 
 /// From 2^53 on, `f64` does not hold every integer.
 const FIRST_ROUNDED_INTEGER: f64 = (1_u64 << 53) as f64;
@@ -77,176 +85,171 @@ impl Refactoring {
         mesh: Option<&Mesh>,
         writer: &mut Writer,
     ) -> Result<Refactored> {
-        self.check()?;
-        let tiling = match mesh {
-            Some(mesh) => self.tile_mesh(scheduler, field, mesh, writer)?,
-            None => self.tile_grid(field)?,
-        };
-        self.write_tiles(scheduler, field, tiling, writer)
+        let mut written = Self::write_all(scheduler, &[(self, field, mesh)], writer)?;
+        Ok(written.remove(0))
     }
 
-    /// Cuts this rank's pieces of a grid along the global lattice of tiles.
-    fn tile_grid<'a>(&self, field: &SharedField<'a>) -> Result<Tiling<'a>> {
-        require!(
-            !field.is_numbered(),
-            "field \"{}\" is lent by vertex, and needs its mesh to be stored",
-            field.name()
-        );
-        // Neighbours in an unstructured field need not be neighbours in space, so taking every
-        // second value would give no coarser picture of it.
-        let is_unstructured = field.attributes().is_unstructured();
-        let levels = if is_unstructured { 0 } else { self.levels };
-        let shape = tile_shape(field.whole().shape());
-        let mut regions = Vec::new();
-        for (piece, _) in field.pieces() {
-            regions.extend(piece.tiles(&shape));
+    /// As [`Self::write_on`] for several fields, each with its own options, in shared collectives.
+    /// Returns what each takes. After a failure the step must be abandoned.
+    #[doc(hidden)]
+    pub fn write_all(
+        scheduler: &Scheduler,
+        fields: &[(&Self, &SharedField, Option<&Mesh>)],
+        writer: &mut Writer,
+    ) -> Result<Vec<Refactored>> {
+        let ranks = scheduler.communicator().size();
+        let mut written = Vec::new();
+        let mut first = 0;
+        let mut list_bytes = 0;
+        for (number, (_, field, mesh)) in fields.iter().enumerate() {
+            // A field on a mesh is read through a list of its vertices' places. Together those
+            // lists should take no more memory than a round. All ranks must cut alike, so this goes
+            // by the mean rank.
+            if mesh.is_some() {
+                list_bytes += field.whole().len() / ranks * LIST_BYTES_PER_VERTEX;
+            }
+            if list_bytes >= ROUND_BYTES || number + 1 == fields.len() {
+                written.extend(Self::write_together(
+                    scheduler,
+                    &fields[first..=number],
+                    writer,
+                )?);
+                first = number + 1;
+                list_bytes = 0;
+            }
         }
-        Ok(Tiling {
-            field: field.clone(),
-            regions,
-            decimation: Decimation::new(levels)?,
-            stored_mesh: None,
-        })
+        Ok(written)
     }
 
-    /// Takes the tiles from the levels of `mesh`, which it hands to the store. Collective.
-    fn tile_mesh<'a>(
-        &self,
+    /// Tiles all `fields`, finds their ranges, and then codes and writes their tiles. Collective.
+    fn write_together(
         scheduler: &Scheduler,
-        field: &SharedField<'a>,
-        mesh: &Mesh,
+        fields: &[(&Self, &SharedField, Option<&Mesh>)],
         writer: &mut Writer,
-    ) -> Result<Tiling<'a>> {
-        let comm = scheduler.communicator();
-        let hierarchy = mesh
-            .check_field(field)
-            .and_then(|()| mesh.hierarchy(self.levels));
-        let tiled = hierarchy.and_then(|hierarchy| {
-            let tiling = Tiling::of_mesh(field, &hierarchy, self.levels)?;
-            Ok((tiling, hierarchy))
-        });
-        let (mut tiling, hierarchy) = comm.agree(tiled)?;
-        tiling.stored_mesh = Some(writer.write_mesh(&hierarchy)?);
-        Ok(tiling)
+    ) -> Result<Vec<Refactored>> {
+        let mut requests = Vec::new();
+        for &(how, field, mesh) in fields {
+            how.check()?;
+            let levels = how.levels;
+            requests.push(TilingRequest {
+                field,
+                mesh,
+                levels,
+            });
+        }
+        let tilings = tile_all(scheduler.communicator(), &requests, writer)?;
+        let ranges = find_ranges(scheduler, &requests)?;
+        let mut deltas = Vec::new();
+        for (number, &(how, field, _)) in fields.iter().enumerate() {
+            let delta = how.delta(&tilings[number], ranges[number]);
+            deltas.push(delta.map_err(|error| blame(error, field, fields.len()))?);
+        }
+        let rounds = Rounds::plan(scheduler, &tilings)?;
+
+        for (number, &(_, field, _)) in fields.iter().enumerate() {
+            let info = FieldInfo::new(
+                field.name(),
+                field.dtype(),
+                field.whole(),
+                field.attributes(),
+            );
+            let mesh = tilings[number].stored_mesh;
+            writer.announce_field(info, mesh, deltas[number].coding(), ranges[number])?;
+        }
+        let code = |round| code_round(scheduler, &deltas, &tilings, &rounds.tiles(round));
+        let sizes = writer.write_announced(rounds.count(), code)?;
+
+        let mut written = Vec::new();
+        for ((_, field, _), bytes) in fields.iter().zip(sizes) {
+            let original_bytes = field.whole().len() * field.dtype().size();
+            let ratio = original_bytes as f64 / bytes as f64;
+            written.push(Refactored { bytes, ratio });
+        }
+        Ok(written)
     }
 
-    /// Finds the field's range, and then codes and writes its tiles. Collective.
-    fn write_tiles(
-        &self,
-        scheduler: &Scheduler,
-        field: &SharedField,
-        tiling: Tiling,
-        writer: &mut Writer,
-    ) -> Result<Refactored> {
-        let whole = field.whole();
-        let dtype = field.dtype();
-
+    /// The job that codes the tiles of a field whose values span `range`.
+    fn delta(&self, tiling: &Tiling, range: Option<(f64, f64)>) -> Result<Delta> {
         // Relative bounds become absolute ones by the range of the values.
-        let mut extremes = Task::new(Extremes::default());
-        scheduler.run(&mut extremes, &field.records())?;
-        let range = extremes.job().result(extremes.map(), 0);
         let safe_range = match range {
-            Some(range) => narrowed_if_rounded(range, dtype),
+            Some(range) => narrowed_if_rounded(range, tiling.field.dtype()),
             None => (0.0, 0.0),
         };
         let layers = self.bounds.layers(safe_range);
-        let mut delta = Delta::new(tiling.decimation, self.codec, &layers)?;
+        let mut delta = Delta::new(tiling.decimation.clone(), self.codec, &layers)?;
         // The store asks for the coding, with the field's type and fills, before any tile is coded.
-        delta.set_up(&field.records())?;
-
-        // A round has at least two tiles for each thread. Every rank takes part in every round.
-        let two_tiles_each = 2 * scheduler.threads() * MAX_TILE_VALUES;
-        let round_values = (ROUND_BYTES / dtype.size()).max(two_tiles_each);
-        let batches = batches(&tiling.regions, round_values);
-        let comm = scheduler.communicator();
-        let rounds = comm.all_reduce(Ok(batches.len()), |a, b| Ok(a.max(b)))?;
-        let code_round = |round: usize| {
-            let regions = batches.get(round).copied().unwrap_or_default();
-            code_tiles(scheduler, &delta, &tiling.field, regions)
-        };
-
-        let info = FieldInfo::new(field.name(), dtype, whole, field.attributes());
-        let bytes = writer.write_field(
-            (info, tiling.stored_mesh),
-            delta.coding(),
-            range,
-            rounds,
-            code_round,
-        )?;
-        Ok(Refactored {
-            bytes,
-            ratio: (whole.len() * dtype.size()) as f64 / bytes as f64,
-        })
+        delta.set_up(&tiling.field.records())?;
+        Ok(delta)
     }
 }
 
-/// This rank's tiles of a field.
-struct Tiling<'a> {
-    /// The field, in an order in which each tile is a region.
-    field: SharedField<'a>,
-    regions: Vec<Region>,
-    decimation: Decimation,
-    /// The number of their mesh in the store.
-    stored_mesh: Option<u64>,
-}
-
-impl<'a> Tiling<'a> {
-    /// Reads `field` tile by tile of `hierarchy`, without a copy. If this rank's piece starts at
-    /// 100 and has tiles of 30 and 20 vertices, their regions are 100..130 and 130..150.
-    fn of_mesh(field: &SharedField<'a>, hierarchy: &MeshTiles, levels: usize) -> Result<Self> {
-        let mut start = match field.pieces().next() {
-            Some((piece, _)) => piece.start()[0],
-            None => 0,
-        };
-        let mut regions = Vec::new();
-        let mut tiles = Vec::new();
-        for tile in &hierarchy.tiles {
-            let end = start + tile.chain.numbers(0).len();
-            regions.push(field.whole().with_range(0, start..end));
-            tiles.push(MeshTile {
-                start,
-                chain: tile.chain.clone(),
-            });
-            start = end;
-        }
-        Ok(Self {
-            field: field.reordered(&hierarchy.order)?,
-            regions,
-            decimation: Decimation::on_mesh(levels, tiles)?,
-            stored_mesh: None,
-        })
+/// Makes `error` name `field`, if that is one of several.
+fn blame(error: Error, field: &SharedField, field_count: usize) -> Error {
+    if field_count == 1 {
+        return error;
     }
+    error.within(format_args!("field \"{}\"", field.name()))
 }
 
-/// Runs `delta` over the tiles `regions`, and returns them coded, in that order. Collective.
-fn code_tiles(
+/// The range of each field's present values, if it has any. Collective.
+fn find_ranges(
     scheduler: &Scheduler,
-    delta: &Delta,
-    field: &SharedField,
-    regions: &[Region],
-) -> Result<Vec<CodedTile>> {
-    // The threads finish their tiles in any order.
-    let finished = Mutex::new(HashMap::new());
-    let keep = |emitted: &mut Emitted<CodedTile>| {
-        let mut finished = finished.lock().unwrap_or_else(PoisonError::into_inner);
-        for (_, tile) in emitted.drain() {
-            finished.insert(tile.region, tile);
-        }
-        Ok(())
-    };
-    let records = field.records().only(regions);
-    scheduler.run(&mut Task::new(delta.clone()).emit_to(keep), &records)?;
-
-    let mut finished = finished
-        .into_inner()
-        .unwrap_or_else(PoisonError::into_inner);
-    let mut tiles = Vec::with_capacity(regions.len());
-    for &region in regions {
-        // A mesh's tile may hold triangles and no vertex. The job then emits nothing for it.
-        let tile = finished.remove(&region);
-        tiles.push(tile.unwrap_or_else(|| CodedTile::empty(region, delta.coding())));
+    requests: &[TilingRequest],
+) -> Result<Vec<Option<(f64, f64)>>> {
+    let records: Vec<Records> = requests.iter().map(|it| it.field.records()).collect();
+    let mut tasks: Vec<_> = records
+        .iter()
+        .map(|_| Task::new(Extremes::default()))
+        .collect();
+    let mut work: Vec<_> = tasks.iter_mut().map(Task::as_any).zip(&records).collect();
+    for (outcome, request) in scheduler.run_each(&mut work)?.into_iter().zip(requests) {
+        outcome.map_err(|error| blame(error, request.field, requests.len()))?;
     }
-    Ok(tiles)
+    Ok(tasks
+        .iter()
+        .map(|task| task.job().result(task.map(), 0))
+        .collect())
+}
+
+/// A field's coded tiles by their regions, since the threads finish them in any order.
+type FinishedTiles = Mutex<HashMap<Region, CodedTile>>;
+
+/// Codes the tiles that [`Rounds::tiles`] names, and returns them by field, in that order.
+/// Collective.
+fn code_round(
+    scheduler: &Scheduler,
+    deltas: &[Delta],
+    tilings: &[Tiling],
+    round: &[(usize, Range<usize>)],
+) -> Result<Vec<Vec<CodedTile>>> {
+    let finished: Vec<FinishedTiles> = round.iter().map(|_| Mutex::default()).collect();
+    let mut tasks = Vec::new();
+    let mut records = Vec::new();
+    for ((field, tiles), finished) in round.iter().zip(&finished) {
+        let keep = move |emitted: &mut Emitted<CodedTile>| {
+            let mut finished = finished.lock().unwrap_or_else(PoisonError::into_inner);
+            finished.extend(emitted.drain().map(|(_, tile)| (tile.region, tile)));
+            Ok(())
+        };
+        tasks.push(Task::new(deltas[*field].clone()).emit_to(keep));
+        let tiling = &tilings[*field];
+        records.push(tiling.field.records().only(&tiling.regions[tiles.clone()]));
+    }
+    let mut work: Vec<_> = tasks.iter_mut().map(Task::as_any).zip(&records).collect();
+    let outcomes = scheduler.run_each(&mut work)?;
+
+    let mut by_field: Vec<Vec<CodedTile>> = tilings.iter().map(|_| Vec::new()).collect();
+    for (((field, tiles), finished), outcome) in round.iter().zip(&finished).zip(outcomes) {
+        let tiling = &tilings[*field];
+        outcome.map_err(|error| blame(error, &tiling.field, tilings.len()))?;
+        let mut finished = finished.lock().unwrap_or_else(PoisonError::into_inner);
+        for &region in &tiling.regions[tiles.clone()] {
+            // A mesh's tile may hold triangles and no vertex. The job then emits nothing for it.
+            let empty = || CodedTile::empty(region, deltas[*field].coding());
+            by_field[*field].push(finished.remove(&region).unwrap_or_else(empty));
+        }
+    }
+    Ok(by_field)
 }
 
 /// A range that is no wider than the true one, so that a bound relative to it is not too loose.
@@ -260,23 +263,6 @@ fn narrowed_if_rounded(range: (f64, f64), dtype: DType) -> (f64, f64) {
     let low = low.next_up();
     let high = high.next_down().max(low);
     (low, high)
-}
-
-/// Cuts `tiles` into consecutive batches, each of which ends as soon as it has `enough` values.
-/// If 10 are enough, tiles of 6, 6, 6, 3 and 2 values make the batches [6, 6] and [6, 3, 2].
-fn batches(tiles: &[Region], enough: usize) -> Vec<&[Region]> {
-    let mut batches = Vec::new();
-    let mut first = 0;
-    let mut values = 0;
-    for (index, tile) in tiles.iter().enumerate() {
-        values += tile.len();
-        if values >= enough || index + 1 == tiles.len() {
-            batches.push(&tiles[first..=index]);
-            first = index + 1;
-            values = 0;
-        }
-    }
-    batches
 }
 
 #[cfg(test)]
@@ -302,8 +288,11 @@ mod tests {
         let hierarchy = mesh.hierarchy(2)?;
         let tiling = Tiling::of_mesh(&field, &hierarchy, 2)?;
         assert!(tiling.regions.len() > 1);
-        let delta = Delta::new(tiling.decimation, Codec::Native, &[1e-3, 0.0])?;
-        let by_kernel = code_tiles(&scheduler, &delta, &tiling.field, &tiling.regions)?;
+        let delta = Delta::new(tiling.decimation.clone(), Codec::Native, &[1e-3, 0.0])?;
+        let all_tiles = [(0, 0..tiling.regions.len())];
+        let deltas = std::slice::from_ref(&delta);
+        let tilings = std::slice::from_ref(&tiling);
+        let by_kernel = code_round(&scheduler, deltas, tilings, &all_tiles)?.remove(0);
 
         let by_record = Mutex::new(Vec::new());
         let task = Task::new(delta).kernels(false).early_emission(false);

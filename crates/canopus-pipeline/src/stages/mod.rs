@@ -17,6 +17,7 @@ mod reduction;
 mod saved;
 mod stage;
 mod store;
+mod storing;
 mod window;
 mod window_over_time;
 

@@ -11,3 +11,4 @@ mod modes;
 mod only_on_mpi;
 mod restarts;
 mod support;
+mod writes;

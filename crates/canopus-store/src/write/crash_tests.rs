@@ -53,10 +53,11 @@ impl TestStep {
             let mut tile = Array::zeros(DType::I32, region)?;
             tile.paste(&whole);
             let decimated = Decimated::new(&tile, &Geometry::Grid(region), &coding)?;
-            Ok(vec![decimated.encode(region)?])
+            Ok(vec![vec![decimated.encode(region)?]])
         };
         writer.begin_step(self.number, self.seed as f64)?;
-        writer.write_field((info, None), &coding, None, 2, tiles_of_round)?;
+        writer.announce_field(info, None, &coding, None)?;
+        writer.write_announced(2, tiles_of_round)?;
         writer.commit()
     }
 }

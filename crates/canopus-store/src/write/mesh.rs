@@ -26,7 +26,9 @@ pub(super) fn find_or_write_mesh(ranks: &mut Ranks, piece: &MeshTiles) -> Result
     // The piece is coded and in memory already, so one round takes all of it.
     let base_level = piece.counts.len() - 1;
     let mut parts = OpenParts::default();
-    let indexes = parts.write_tiles(ranks, base_level, 1, |_| Ok(labelled_tiles(piece)))?;
+    let tiles = |_| Ok(vec![labelled_tiles(piece)]);
+    let mut written = parts.write_tiles(ranks, &[base_level], 1, tiles)?;
+    let indexes = written.remove(0).indexes;
     parts.sync(ranks)?;
     let info = MeshInfo {
         fingerprint: whole.fingerprint,

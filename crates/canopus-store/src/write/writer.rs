@@ -17,12 +17,28 @@ use crate::format::label::grid_label;
 use crate::format::record::Entry;
 use crate::tier::Tier;
 
+/// A field whose tiles are yet to be written.
+struct AnnouncedField {
+    /// Its entry has no indexes.
+    field: WrittenField,
+    base_level: usize,
+}
+
 /// A step that is begun and not yet committed.
 struct OpenStep {
     number: u64,
     time: f64,
     parts: OpenParts,
     fields: Vec<WrittenField>,
+    announced: Vec<AnnouncedField>,
+}
+
+impl OpenStep {
+    fn has_field(&self, name: &str) -> bool {
+        let announced = self.announced.iter().map(|announced| &announced.field);
+        let mut all = self.fields.iter().chain(announced);
+        all.any(|field| field.info.name == name)
+    }
 }
 
 /// The one writer of a store. All methods are collective.
@@ -96,48 +112,77 @@ impl Writer {
             time,
             parts: OpenParts::default(),
             fields: Vec::new(),
+            announced: Vec::new(),
         });
         Ok(())
     }
 
-    /// Writes a field of the open step, and returns the bytes that it takes. `range` is that of its
-    /// present values.
-    ///
-    /// `tiles` gives this rank's tiles for each of `rounds` rounds, which is the same number on all
-    /// ranks. Together they must cover the field, and on a mesh be that mesh's tiles, in order.
+    /// Names a field of the open step, whose tiles [`Self::write_announced`] will write. `range` is
+    /// that of its present values. All ranks must say the same, but they do not communicate.
     #[doc(hidden)]
-    pub fn write_field(
+    pub fn announce_field(
         &mut self,
-        (info, mesh): (FieldInfo, Option<u64>),
+        info: FieldInfo,
+        mesh: Option<u64>,
         coding: &Coding,
         range: Option<(f64, f64)>,
-        rounds: usize,
-        mut tiles: impl FnMut(usize) -> Result<Vec<CodedTile>>,
-    ) -> Result<u64> {
+    ) -> Result<()> {
         let step = self.open_step.as_mut().ok_or_else(no_open_step)?;
-        let written = guarded(|| {
-            let name = &info.name;
-            let is_new = step.fields.iter().all(|other| other.info.name != *name);
-            require!(is_new, "the step has field \"{name}\" already");
+        let name = &info.name;
+        if step.has_field(name) {
+            self.roll_back();
+            return Err(Error::usage(format!(
+                "the step has field \"{name}\" already"
+            )));
+        }
+        let (least, greatest) = range.unwrap_or((f64::NAN, f64::NAN));
+        let entry = Entry {
+            // The commit gives the field its number.
+            field: 0,
+            mesh,
+            codec: coding.codec,
+            bounds: coding.layers.clone(),
+            least,
+            greatest,
+            indexes: Vec::new(),
+        };
+        step.announced.push(AnnouncedField {
+            field: WrittenField { info, entry },
+            base_level: coding.levels,
+        });
+        Ok(())
+    }
 
-            let bytes_before = step.parts.total_bytes();
-            let tiles_of_round = |round| Ok(with_labels(tiles(round)?, mesh));
-            let indexes =
-                step.parts
-                    .write_tiles(&mut self.ranks, coding.levels, rounds, tiles_of_round)?;
-            let (least, greatest) = range.unwrap_or((f64::NAN, f64::NAN));
-            let entry = Entry {
-                // The commit gives the field its number.
-                field: 0,
-                mesh,
-                codec: coding.codec,
-                bounds: coding.layers.clone(),
-                least,
-                greatest,
-                indexes,
+    /// Writes the fields that have been announced, and returns the bytes that each takes.
+    ///
+    /// For each of `rounds` rounds, which is the same number on all ranks, `tiles` gives this
+    /// rank's tiles by field. Together they must cover each field, and on a mesh be that mesh's
+    /// tiles, in order.
+    #[doc(hidden)]
+    pub fn write_announced(
+        &mut self,
+        rounds: usize,
+        mut tiles: impl FnMut(usize) -> Result<Vec<Vec<CodedTile>>>,
+    ) -> Result<Vec<u64>> {
+        let step = self.open_step.as_mut().ok_or_else(no_open_step)?;
+        let announced = std::mem::take(&mut step.announced);
+        let written = guarded(|| {
+            let base_levels: Vec<usize> = announced.iter().map(|it| it.base_level).collect();
+            let tiles_of_round = |round| {
+                let by_field = tiles(round)?.into_iter().zip(&announced);
+                let labelled = by_field.map(|(tiles, it)| with_labels(tiles, it.field.entry.mesh));
+                Ok(labelled.collect())
             };
-            step.fields.push(WrittenField { info, entry });
-            Ok(step.parts.total_bytes() - bytes_before)
+            let written =
+                step.parts
+                    .write_tiles(&mut self.ranks, &base_levels, rounds, tiles_of_round)?;
+            let mut bytes = Vec::new();
+            for (AnnouncedField { mut field, .. }, written) in announced.into_iter().zip(written) {
+                field.entry.indexes = written.indexes;
+                step.fields.push(field);
+                bytes.push(written.bytes);
+            }
+            Ok(bytes)
         });
         if written.is_err() {
             self.roll_back();
@@ -145,8 +190,8 @@ impl Writer {
         written
     }
 
-    /// The number of the mesh whose pieces the ranks have, for [`Self::write_field`]. The mesh is
-    /// written and committed unless the store has it, with these tiles.
+    /// The number of the mesh whose pieces the ranks have, for [`Self::announce_field`]. The mesh
+    /// is written and committed unless the store has it, with these tiles.
     #[doc(hidden)]
     pub fn write_mesh(&mut self, piece: &MeshTiles) -> Result<u64> {
         let number = guarded(|| find_or_write_mesh(&mut self.ranks, piece));

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use canopus_jobs::{Bounds, Codec, Refactored, Refactoring};
-use canopus_store::{Tier, Writer, parse_size};
-use serde_json::json;
-use smart_core::{Error, Result, SharedField};
+use canopus_jobs::{Bounds, Codec, Refactoring};
+use canopus_store::{Tier, parse_size};
+use smart_core::{Error, Result};
 
 use crate::file::{Draft, Options, Yield};
 use crate::stages::kind::Kind;
 use crate::stages::stage::{Progress, Stage, Turn};
 use crate::stages::store::StoreRequest;
+use crate::stages::storing::{Storing, store_together};
 
 pub(super) const KIND: Kind = Kind {
     name: "refactor",
@@ -70,36 +70,17 @@ struct Refactor {
     store: StoreRequest,
 }
 
-impl Refactor {
-    fn write(&self, turn: &Turn, field: &SharedField, writer: &mut Writer) -> Result<Refactored> {
-        let scheduler = turn.scheduler;
-        let mesh = turn.mesh_of(field);
-        if mesh.is_some() && field.is_computed() {
-            // A mesh's tiles take vertices in an order of their own, not a box at a time.
-            let copy = scheduler.communicator().agree(field.snapshot(None))?;
-            return self
-                .refactoring
-                .write_on(scheduler, &copy.lend(), mesh, writer);
-        }
-        self.refactoring.write_on(scheduler, field, mesh, writer)
-    }
-}
-
 impl Stage for Refactor {
     fn advance(&mut self, turn: &mut Turn) -> Result<Progress> {
         let Some(store) = turn.store.take() else {
             return Err(Error::usage("the store is not open"));
         };
-        let mut original_bytes = 0;
-        let mut bytes = 0;
-        for field in turn.inputs.fields() {
-            let written = store.write(turn.stamp.step, turn.stamp.time, |writer| {
-                self.write(turn, field, writer)
-            })?;
-            original_bytes += field.whole().len() * field.dtype().size();
-            bytes += written.bytes;
-        }
-        Progress::done(json!({ "bytes": bytes, "ratio": original_bytes as f64 / bytes as f64 }))
+        let job = Storing {
+            how: &self.refactoring,
+            inputs: turn.inputs,
+        };
+        let mut progress = store_together(turn.scheduler, turn.stamp, &[job], store)?;
+        Ok(progress.remove(0))
     }
 
     fn store(&self) -> Option<&StoreRequest> {
