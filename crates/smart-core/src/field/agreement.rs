@@ -1,20 +1,22 @@
 //! How the ranks agree on the fields that they lend.
 //!
-//! The lists of pieces are gathered when they change, which is rare. Otherwise a step costs one
-//! small collective, in which each rank names its fields and says whether they have changed.
+//! A step costs one small collective, in which each rank names its fields and says whether they
+//! have changed. If some have, which is rare, one more takes a census of them all. Only pieces that
+//! no remembered field has are then checked, so fields that are cut alike cost no more than one.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::layout::{Claim, ClaimedPiece, Layout};
+use super::census::{Census, Digest, digest_of};
+use super::layout::{Home, Layout};
 use super::lent::{Field, Header};
 use super::shared::SharedField;
 use super::view::View;
 use crate::comm::{Communicator, encode};
+use crate::element::DType;
 use crate::error::{Error, Result};
-use crate::region::Region;
 use crate::require;
 
 /// Past this many layouts all are forgotten, in case a simulation lends new names at every step.
@@ -24,20 +26,24 @@ const MAX_REMEMBERED: usize = 4096;
 #[derive(Default)]
 pub(crate) struct Layouts {
     by_name: HashMap<String, Remembered>,
+    home: Option<Arc<Home>>,
 }
 
 /// A layout, and what this rank lent when it was agreed on.
 struct Remembered {
     description: Description,
+    dtype: DType,
     layout: Arc<Layout>,
 }
 
 /// All that this rank says about a field, apart from its values.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Description {
     /// As bytes, in which a fill value of NaN equals itself.
     encoded_header: Vec<u8>,
-    claim: Claim,
+    /// `None` if the rank lends no piece.
+    dtype: Option<DType>,
+    pieces: Digest,
 }
 
 /// A field that has passed this rank's own checks.
@@ -50,25 +56,21 @@ struct LocalField<'a> {
 impl<'a> LocalField<'a> {
     fn new(field: &Field<'a>) -> Result<Self> {
         let checked = field.check()?;
-        let mut pieces = Vec::new();
-        for view in &checked.views {
-            pieces.push(ClaimedPiece {
-                region: view.region,
-                numbered: view.vertices.is_some(),
-            });
-        }
         let description = Description {
             encoded_header: encode(&field.header)?,
-            claim: Claim {
-                dtype: checked.dtype,
-                pieces,
-            },
+            dtype: checked.dtype,
+            pieces: digest_of(&field.header.shape, &checked.views),
         };
         Ok(Self {
             header: field.header.clone(),
             description,
             views: checked.views,
         })
+    }
+
+    fn census(&self, rank: usize) -> Census {
+        let Description { dtype, pieces, .. } = self.description;
+        Census::new(rank, &self.header, dtype, &self.views, pieces)
     }
 }
 
@@ -98,31 +100,6 @@ impl Summary {
     }
 }
 
-/// The header of a field on some consecutive ranks.
-#[derive(Serialize, Deserialize)]
-struct RanksHeader {
-    /// The lowest of those ranks.
-    rank: usize,
-    header: Header,
-}
-
-impl RanksHeader {
-    fn merge(self, higher: Self) -> Result<Self> {
-        let ours = &self.header;
-        let theirs = &higher.header;
-        if encode(ours)? == encode(theirs)? {
-            return Ok(self);
-        }
-        let what = if ours.shape == theirs.shape {
-            "its attributes or its mesh".to_owned()
-        } else {
-            format!("its shape, {:?} or {:?}", ours.shape, theirs.shape)
-        };
-        let message = format!("ranks {} and {} disagree on {what}", self.rank, higher.rank);
-        Err(Error::usage(message).on_rank(higher.rank))
-    }
-}
-
 impl Layouts {
     /// Checks `fields` on all ranks, and returns them in the order of their names. Collective.
     pub(crate) fn share<'a>(
@@ -136,25 +113,26 @@ impl Layouts {
             Err(error) => Err(error.clone()),
         };
         let summary = comm.all_reduce(local_summary, Summary::merge)?;
+        let local_fields = local_fields?;
+
+        let mut changed = Vec::new();
+        for (field, has_changed) in local_fields.iter().zip(summary.changed) {
+            if has_changed {
+                changed.push(field);
+            }
+        }
+        if !changed.is_empty() {
+            self.agree_on_changes(comm, &changed)?;
+        }
 
         let mut shared = Vec::new();
-        for (field, has_changed) in local_fields?.into_iter().zip(summary.changed) {
-            let name = &field.header.name;
-            if has_changed {
-                let layout = agree_on_layout(comm, &field)
-                    .map_err(|error| error.within(format_args!("field \"{name}\"")))?;
-                let remembered = Remembered {
-                    description: field.description,
-                    layout: Arc::new(layout),
-                };
-                self.by_name.insert(name.clone(), remembered);
-            }
-            let layout = self.by_name[name].layout.clone();
+        for field in local_fields {
+            let remembered = &self.by_name[&field.header.name];
             shared.push(SharedField {
                 header: field.header,
-                views: placed_in(&layout, comm.rank(), field.views),
-                dtype: layout.dtype,
-                layout,
+                views: placed_in(&remembered.layout, field.views),
+                dtype: remembered.dtype,
+                layout: remembered.layout.clone(),
                 output: None,
             });
         }
@@ -162,6 +140,48 @@ impl Layouts {
             self.by_name.clear();
         }
         Ok(shared)
+    }
+
+    /// Checks `fields`, each of which has changed on some rank, and remembers them. Collective.
+    fn agree_on_changes(&mut self, comm: &dyn Communicator, fields: &[&LocalField]) -> Result<()> {
+        let mut own_censuses = Vec::new();
+        for field in fields {
+            own_censuses.push(Ok(field.census(comm.rank())));
+        }
+        let censuses =
+            comm.all_reduce_each(own_censuses, |_, lower, higher| lower.merge(higher))?;
+        for (field, census) in fields.iter().zip(censuses) {
+            let name = &field.header.name;
+            census
+                .and_then(|census| self.remember(comm, field, &census))
+                .map_err(|error| error.within(format_args!("field \"{name}\"")))?;
+        }
+        Ok(())
+    }
+
+    /// Gives `field` the layout of one that is cut alike, or else a new one. Collective.
+    fn remember(
+        &mut self,
+        comm: &dyn Communicator,
+        field: &LocalField,
+        census: &Census,
+    ) -> Result<()> {
+        // All ranks remember the same digests, so all find one or none does.
+        let mut known = self.by_name.values().map(|old| &old.layout);
+        let layout = match known.find(|layout| layout.digest == census.digest) {
+            Some(layout) => layout.clone(),
+            None => {
+                let home = self.home.get_or_insert_with(|| Arc::new(Home::of(comm)));
+                Arc::new(Layout::agree(comm, home, census, &field.views)?)
+            }
+        };
+        let remembered = Remembered {
+            description: field.description.clone(),
+            dtype: census.dtype(),
+            layout,
+        };
+        self.by_name.insert(field.header.name.clone(), remembered);
+        Ok(())
     }
 
     fn summarise(&self, rank: usize, fields: &[LocalField]) -> Summary {
@@ -198,29 +218,15 @@ fn check_and_sort<'a>(fields: &[Field<'a>]) -> Result<Vec<LocalField<'a>>> {
     Ok(sorted)
 }
 
-/// Gathers all ranks' pieces of `field`, and checks that they hold each value once. Collective.
-fn agree_on_layout(comm: &dyn Communicator, field: &LocalField) -> Result<Layout> {
-    let header = RanksHeader {
-        rank: comm.rank(),
-        header: field.header.clone(),
-    };
-    comm.all_reduce(Ok(header), RanksHeader::merge)?;
-    let claims = comm.all_gather(Ok(field.description.claim.clone()))?;
-    let layout = Layout::new(Region::whole(&field.header.shape)?, &claims)?;
-    comm.agree(layout.check_overlaps(comm.rank()))?;
-    layout.check_coverage()?;
-    Ok(layout)
-}
-
-/// The `views` of `rank`, at their places in `layout`. Only lists of vertices move, since a rank
+/// This rank's `views`, at their places in `layout`. Only lists of vertices move, since a rank
 /// cannot know by itself how many vertices come before its own.
-fn placed_in<'a>(layout: &Layout, rank: usize, views: Vec<View<'a>>) -> Vec<View<'a>> {
+fn placed_in<'a>(layout: &Layout, views: Vec<View<'a>>) -> Vec<View<'a>> {
     if !layout.numbered {
         return views;
     }
     let mut placed = Vec::new();
-    for (view, piece) in views.into_iter().zip(layout.pieces_of(rank)) {
-        placed.push(view.moved_to(piece.region.start()[0]));
+    for (view, piece) in views.into_iter().zip(layout.own.regions()) {
+        placed.push(view.moved_to(piece.start()[0]));
     }
     placed
 }

@@ -1,140 +1,175 @@
-//! Which rank holds which part of a field, and the checks that the parts make up the whole.
+//! How a field is cut into pieces, as far as one rank knows, and the checks that they make it up.
+//!
+//! A rank knows its own pieces, those in its zone of the [`Directory`], and the neighbours that it
+//! has asked for. It keeps nothing for each of the other ranks.
 
-use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use crate::element::DType;
+use super::box_index::BoxIndex;
+use super::census::{Census, Digest};
+use super::directory::Directory;
+use super::neighbours::{Need, Neighbours, RankBox};
+use super::view::View;
+use super::zones::Zones;
+use crate::comm::Communicator;
 use crate::error::{Error, Result};
 use crate::region::Region;
 use crate::require;
 
-/// Every piece of a field. It is the same on all ranks.
-#[derive(Debug, PartialEq)]
+/// Past this many needs all are forgotten, in case a job has another reach at every step.
+const MAX_REMEMBERED_NEEDS: usize = 64;
+
+/// Pieces that hold each value of an array once. Fields that are cut alike share one.
+#[derive(Debug)]
 pub(crate) struct Layout {
     pub(crate) whole: Region,
-    pub(crate) dtype: DType,
-    /// In rank order.
-    pub(crate) pieces: Vec<HeldPiece>,
     /// Whether pieces are lists of vertices. Their regions then follow one another: pieces of 3 and
     /// of 5 vertices get 0..3 and 3..8, whatever the vertices' numbers.
     pub(crate) numbered: bool,
+    /// This rank's pieces, in the order in which they were lent.
+    pub(crate) own: BoxIndex,
+    /// Of all ranks' pieces, and so the same on all ranks.
+    pub(super) digest: Digest,
+    ranks: usize,
+    /// A rank that runs alone has none.
+    directory: Option<Directory>,
+    home: Weak<Home>,
+    remembered: Mutex<HashMap<Need, Arc<Neighbours>>>,
 }
 
-/// A piece of a field, and the rank that holds it.
+/// Stands for the communicator on which layouts are agreed, for as long as its scheduler lives.
 #[derive(Debug, PartialEq)]
-pub(crate) struct HeldPiece {
-    pub(crate) rank: usize,
-    pub(crate) region: Region,
+pub(super) struct Home {
+    address: usize,
 }
 
-/// What one rank lends of one field.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Claim {
-    /// `None` if the rank lends no piece.
-    pub(super) dtype: Option<DType>,
-    pub(super) pieces: Vec<ClaimedPiece>,
-}
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct ClaimedPiece {
-    pub(super) region: Region,
-    /// Whether the piece is a list of vertices.
-    pub(super) numbered: bool,
+impl Home {
+    pub(super) fn of(comm: &dyn Communicator) -> Self {
+        Self {
+            address: std::ptr::from_ref(comm).addr(),
+        }
+    }
 }
 
 impl Layout {
-    /// The layout of a field of which each rank lends its entry of `claims`.
-    pub(super) fn new(whole: Region, claims: &[Claim]) -> Result<Self> {
-        let dtype = common_dtype(claims)?;
-        let claimed = || claims.iter().flat_map(|claim| &claim.pieces);
-        let numbered = claimed().any(|piece| piece.numbered);
-        require!(
-            claimed().all(|piece| piece.numbered == numbered),
-            "some of its pieces have vertex numbers and some do not"
-        );
-        let mut pieces = Vec::new();
-        let mut values_before = 0;
-        for (rank, claim) in claims.iter().enumerate() {
-            for piece in &claim.pieces {
-                let mut region = piece.region;
-                if numbered {
-                    region = region.with_range(0, values_before..values_before + region.len());
-                }
-                pieces.push(HeldPiece { rank, region });
-                values_before = values_before.saturating_add(piece.region.len());
-            }
+    /// Checks that all ranks' `views`, of which `census` was taken, hold each value once.
+    /// Collective.
+    pub(super) fn agree(
+        comm: &dyn Communicator,
+        home: &Arc<Home>,
+        census: &Census,
+        views: &[View],
+    ) -> Result<Self> {
+        let whole = Region::whole(census.shape())?;
+        let numbered = census.is_numbered()?;
+        let mut pieces: Vec<Region> = views.iter().map(|view| view.region).collect();
+        if numbered {
+            // Too many vertices would reach beyond the field.
+            census.check_coverage()?;
+            place_in_rank_order(comm, &mut pieces)?;
         }
-        Ok(Self {
+        let mut directory = None;
+        if comm.size() > 1 {
+            let zones = Zones::new(whole, census, comm.size());
+            directory = Some(Directory::new(comm, zones, &pieces)?);
+        }
+        let layout = Self {
             whole,
-            dtype,
-            pieces,
             numbered,
-        })
+            own: BoxIndex::new(pieces),
+            digest: census.digest,
+            ranks: comm.size(),
+            directory,
+            home: Arc::downgrade(home),
+            remembered: Mutex::default(),
+        };
+        layout.check_overlaps(comm)?;
+        census.check_coverage()?;
+        Ok(layout)
     }
 
-    /// The pieces of `rank`.
-    pub(super) fn pieces_of(&self, rank: usize) -> &[HeldPiece] {
-        let start = self.pieces.partition_point(|piece| piece.rank < rank);
-        let end = self.pieces.partition_point(|piece| piece.rank <= rank);
-        &self.pieces[start..end]
-    }
-
-    /// The pieces of all ranks but `rank`, in rank order.
-    pub(crate) fn pieces_of_others(&self, rank: usize) -> impl Iterator<Item = &HeldPiece> {
-        self.pieces.iter().filter(move |piece| piece.rank != rank)
-    }
-
-    /// Fails if a piece of `rank` overlaps an earlier piece. When each rank checks its own, every
-    /// pair is checked once, and no rank does quadratic work.
-    pub(super) fn check_overlaps(&self, rank: usize) -> Result<()> {
-        for (index, ours) in self.pieces.iter().enumerate() {
-            if ours.rank != rank {
-                continue;
+    fn check_overlaps(&self, comm: &dyn Communicator) -> Result<()> {
+        if let Some(directory) = &self.directory {
+            if let Some([earlier, later]) = directory.find_overlap(comm)? {
+                return Err(overlap_error(earlier, later).on_rank(later.rank));
             }
-            for earlier in &self.pieces[..index] {
-                require!(
-                    ours.region.intersection(&earlier.region).is_none(),
-                    "its pieces overlap: {:?} of rank {rank} and {:?} of rank {}",
-                    ours.region,
-                    earlier.region,
-                    earlier.rank
-                );
-            }
+        } else if let Some((earlier, later)) = self.own.overlapping_pair() {
+            let piece = |number: usize| RankBox {
+                rank: comm.rank(),
+                region: self.own.regions()[number],
+            };
+            return Err(overlap_error(piece(earlier), piece(later)));
         }
         Ok(())
     }
 
-    /// Fails unless the pieces, whose regions do not overlap, hold as many values as the field has.
-    pub(super) fn check_coverage(&self) -> Result<()> {
-        let held: usize = self.pieces.iter().map(|piece| piece.region.len()).sum();
-        let all = self.whole.len();
-        // Only lists of vertices can hold too many, since their regions never overlap.
+    /// Who holds the boxes that this rank has `wanted` for `need`, and who wants its own.
+    ///
+    /// Collective. The answer is remembered, so `wanted` must follow from `need` and the layout.
+    pub(crate) fn neighbours(
+        &self,
+        comm: &dyn Communicator,
+        need: Need,
+        wanted: impl Iterator<Item = Region>,
+    ) -> Result<Arc<Neighbours>> {
         require!(
-            held <= all,
-            "its pieces overlap: they own {held} vertices of {all}"
+            comm.size() == self.ranks,
+            "a field that was shared among {} ranks cannot be read by {}",
+            self.ranks,
+            comm.size()
         );
-        require!(
-            held == all,
-            "its pieces leave a gap: they hold {held} of the {all} values of {:?}",
-            self.whole.shape()
-        );
-        Ok(())
+        let Some(directory) = &self.directory else {
+            return Ok(Arc::default());
+        };
+        // Either all ranks remember an answer or all must ask. That holds for the calls of one
+        // scheduler, but a second one on another thread could overtake it on some ranks only.
+        let is_at_home = self.home.upgrade().as_deref() == Some(&Home::of(comm));
+        if is_at_home && let Some(known) = self.remembered().get(&need) {
+            return Ok(known.clone());
+        }
+        let elsewhere = wanted.filter(|region| !self.holds_all_of(region));
+        let neighbours = Arc::new(directory.find_neighbours(comm, &need, elsewhere)?);
+        if is_at_home {
+            let mut remembered = self.remembered();
+            if remembered.len() == MAX_REMEMBERED_NEEDS {
+                remembered.clear();
+            }
+            remembered.insert(need, neighbours.clone());
+        }
+        Ok(neighbours)
+    }
+
+    fn remembered(&self) -> MutexGuard<'_, HashMap<Need, Arc<Neighbours>>> {
+        let locked = self.remembered.lock();
+        locked.unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether this rank's pieces together cover `region`.
+    fn holds_all_of(&self, region: &Region) -> bool {
+        let mut held = 0;
+        self.own
+            .for_each_overlap(region, |_, overlap| held += overlap.len());
+        held == region.len()
     }
 }
 
-/// The type that all ranks with a piece lend, or `f64` if none has a piece.
-fn common_dtype(claims: &[Claim]) -> Result<DType> {
-    let mut first_typed = None;
-    for (rank, claim) in claims.iter().enumerate() {
-        let Some(dtype) = claim.dtype else {
-            continue;
-        };
-        let (first_rank, first_dtype) = *first_typed.get_or_insert((rank, dtype));
-        if dtype != first_dtype {
-            let message = format!(
-                "ranks {first_rank} and {rank} disagree on its type, {first_dtype} or {dtype}"
-            );
-            return Err(Error::usage(message).on_rank(rank));
-        }
+/// Moves lists of vertices so that they follow one another, after those of lower ranks. Collective.
+fn place_in_rank_order(comm: &dyn Communicator, pieces: &mut [Region]) -> Result<()> {
+    let held: usize = pieces.iter().map(Region::len).sum();
+    let (on_lower_ranks, _) = comm.scan(Ok(vec![held as u64]))?;
+    let mut start = on_lower_ranks[0] as usize;
+    for piece in pieces {
+        let end = start + piece.len();
+        *piece = piece.with_range(0, start..end);
+        start = end;
     }
-    Ok(first_typed.map_or(DType::F64, |(_, dtype)| dtype))
+    Ok(())
+}
+
+fn overlap_error(earlier: RankBox, later: RankBox) -> Error {
+    Error::usage(format!(
+        "its pieces overlap: {:?} of rank {} and {:?} of rank {}",
+        later.region, later.rank, earlier.region, earlier.rank
+    ))
 }

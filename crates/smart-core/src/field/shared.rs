@@ -22,7 +22,6 @@ pub struct SharedField<'a> {
     pub(crate) layout: Arc<Layout>,
     /// This rank's pieces that hold values, in the order in which `layout` lists them.
     pub(crate) views: Vec<View<'a>>,
-    /// That of the layout, unless the field is computed.
     pub(crate) dtype: DType,
     /// What computes the values, unless they lie in memory.
     pub(crate) output: Option<Output<'a>>,
@@ -73,14 +72,7 @@ impl<'a> SharedField<'a> {
 
     /// Whether every rank holds the same regions of both fields.
     pub fn is_cut_like(&self, other: &SharedField) -> bool {
-        let ours = &self.layout;
-        let theirs = &other.layout;
-        if Arc::ptr_eq(ours, theirs) {
-            return true;
-        }
-        ours.whole == theirs.whole
-            && ours.numbered == theirs.numbered
-            && ours.pieces == theirs.pieces
+        self.layout.digest == other.layout.digest
     }
 
     /// Whether the field is a grid whose positions are given axis by axis, by its attributes.

@@ -3,8 +3,9 @@
 //! These functions take and return a `Result` for each task. Their own error, the outer one, is a
 //! failure of communication.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -13,11 +14,11 @@ use serde_bytes::ByteBuf;
 use super::erased::{ErasedTask, Partial};
 use crate::comm::{Communicator, decode, encode};
 use crate::error::Result;
-use crate::field::SharedField;
+use crate::field::{Need, Neighbours, SharedField};
 use crate::guard::guarded;
 use crate::job::Flow;
 use crate::map::Key;
-use crate::region::Region;
+use crate::region::{MAX_AXES, Region, padded};
 use crate::require;
 
 /// For each task, the value that all ranks have, or the error of the first that has none.
@@ -94,47 +95,68 @@ pub(super) fn by_owner(
     field: &SharedField,
     cell: &[usize],
 ) -> Result<Vec<Result<Partial>>> {
-    let neighbours = Neighbours::new(field, cell, comm.rank());
+    let shared_cells = SharedCells::new(comm, field, cell)?;
     let mut combined = Vec::new();
     for (task, partial) in tasks.iter().zip(partials) {
-        combined.push(neighbours.exchange(comm, *task, partial)?);
+        combined.push(shared_cells.exchange(comm, *task, partial)?);
     }
     Ok(combined)
 }
 
-/// The ranks with which this one shares cells. Regions here count cells, not values.
-struct Neighbours {
+/// The ranks with which this one shares cells.
+struct SharedCells {
     /// All cells of the field. A cell's key is its row-major offset in this box.
     all_cells: Region,
-    /// The ranks that own cells that this rank touches, each with boxes of the cells that it owns.
-    owners: BTreeMap<usize, Vec<Region>>,
+    /// The padded shape of a cell.
+    cell: [usize; MAX_AXES],
+    neighbours: Arc<Neighbours>,
+    /// The ranks that own cells that this rank touches.
+    owners: BTreeSet<usize>,
     /// The ranks that touch cells that this rank owns.
     sources: Vec<usize>,
 }
 
-impl Neighbours {
-    fn new(field: &SharedField, cell: &[usize], rank: usize) -> Self {
-        let touches_cells_of = |piece: &Region, owner: &Region| {
-            let owned = owner.lattice(cell);
-            piece.cells(cell).intersection(&owned).is_some()
+impl SharedCells {
+    /// Collective.
+    fn new(comm: &dyn Communicator, field: &SharedField, cell: &[usize]) -> Result<Self> {
+        // The box from the first corner of the first cell that a piece touches to that of the last.
+        let around_corners = |piece: &Region| {
+            let touched = piece.cells(cell);
+            touched.map(|axis, cells| cells.start * cell[axis]..(cells.end - 1) * cell[axis] + 1)
         };
-        let ours = || field.views.iter().map(|view| &view.region);
-        let mut owners = BTreeMap::<usize, Vec<Region>>::new();
-        let mut sources = BTreeSet::new();
-        for theirs in field.layout.pieces_of_others(rank) {
-            if ours().any(|piece| touches_cells_of(piece, &theirs.region)) {
-                let owned = theirs.region.lattice(cell);
-                owners.entry(theirs.rank).or_default().push(owned);
-            }
-            if ours().any(|piece| touches_cells_of(&theirs.region, piece)) {
-                sources.insert(theirs.rank);
+        let wanted = field.layout.own.regions().iter().map(around_corners);
+        let need = Need::CellCorners(cell.to_vec());
+        let neighbours = field.layout.neighbours(comm, need, wanted)?;
+
+        // A piece in such a box may lie between the corners, and then it owns no cell at all.
+        let owns_cells = |piece: &Region| !piece.lattice(cell).is_empty();
+        let mut owners = BTreeSet::new();
+        for theirs in neighbours.theirs.iter() {
+            if owns_cells(&theirs.region) {
+                owners.insert(theirs.rank);
             }
         }
-        Self {
+        let mut sources = BTreeSet::new();
+        for ours in &neighbours.ours {
+            if owns_cells(&ours.region) {
+                sources.insert(ours.rank);
+            }
+        }
+        Ok(Self {
             all_cells: field.whole().cells(cell),
+            cell: padded(cell, 1),
+            neighbours,
             owners,
             sources: Vec::from_iter(sources),
-        }
+        })
+    }
+
+    /// The neighbour that owns the cell of `key`, if one does.
+    fn owner_of(&self, key: Key) -> Option<usize> {
+        let indices = self.all_cells.position(key as usize);
+        // A job may give a key that is far beyond the last cell.
+        let corner = std::array::from_fn(|axis| indices[axis].saturating_mul(self.cell[axis]));
+        self.neighbours.theirs.rank_holding(corner)
     }
 
     /// Sends one task's objects to their owners, and merges in those that arrive.
@@ -147,11 +169,8 @@ impl Neighbours {
         // A task that has failed still sends a message, `None`, since its neighbours wait for one.
         // They learn of the failure when the ranks agree on the next iteration.
         let mut messages = Vec::new();
-        for (&rank, owned) in &self.owners {
-            let is_theirs = |key: Key| {
-                let position = self.all_cells.position(key as usize);
-                owned.iter().any(|cells| cells.contains(position))
-            };
+        for &rank in &self.owners {
+            let is_theirs = |key: Key| self.owner_of(key) == Some(rank);
             let mut objects = None;
             if let Ok(map) = &mut partial {
                 match guarded(|| task.pack_some(map, &is_theirs)) {

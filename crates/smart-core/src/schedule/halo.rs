@@ -1,14 +1,16 @@
 //! Fetches halos: the values of other ranks that this rank's windows reach.
 //!
-//! Every rank knows the layout, so each works out both what it sends and what it receives, and only
-//! neighbours talk. A message is just values, box after box. Both sides list the boxes in one
-//! order: by the receiver's piece, and then by the sender's.
+//! The layout tells a rank which boxes it sends and which it receives, so only neighbours talk. A
+//! message is just values, box after box, in the order in which both sides list them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use crate::comm::Communicator;
 use crate::error::{Error, Result};
-use crate::field::{Array, Attributes, Output, Placement, SharedField, Source, View};
+use crate::field::{
+    Array, Attributes, Layout, Need, Neighbours, Output, Placement, SharedField, Source, View,
+};
 use crate::order::Part;
 use crate::region::Region;
 
@@ -20,10 +22,12 @@ pub(super) fn widened(region: &Region, axis: usize, reach: usize, whole: &Region
     region.with_range(axis, start..end)
 }
 
-/// What lies around this rank's pieces of a computed field, for a source that needs neighbours.
+/// What lies around this rank's pieces of a field, as far as other ranks hold it.
 pub struct Halo {
-    own_pieces: Vec<Region>,
-    of_other_ranks: Vec<Array>,
+    layout: Arc<Layout>,
+    neighbours: Arc<Neighbours>,
+    /// The values of each box that this rank wants of its neighbours.
+    arrays: Vec<Array>,
 }
 
 impl Halo {
@@ -34,10 +38,54 @@ impl Halo {
         axis: usize,
         reach: usize,
     ) -> Result<Self> {
+        comm.agree(Self::exchange(comm, field, axis, reach))
+    }
+
+    /// As [`Self::fetch`], but other ranks do not learn of a failure.
+    pub(super) fn exchange(
+        comm: &dyn Communicator,
+        field: &SharedField,
+        axis: usize,
+        reach: usize,
+    ) -> Result<Self> {
+        let whole = field.whole();
+        let pieces = field.layout.own.regions().iter();
+        let reached = pieces.map(|piece| widened(piece, axis, reach, &whole));
+        let need = Need::Halo { axis, reach };
+        let neighbours = field.layout.neighbours(comm, need, reached)?;
+
+        let mut expected = BTreeMap::<usize, Vec<Region>>::new();
+        for theirs in neighbours.theirs.iter() {
+            expected.entry(theirs.rank).or_default().push(theirs.region);
+        }
+        let sources: Vec<usize> = expected.keys().copied().collect();
+        let messages = comm.exchange_owned(&messages_to_send(field, &neighbours), &sources)?;
+
+        let mut arrays = Vec::new();
+        for (message, parts) in messages.into_iter().zip(expected.into_values()) {
+            let mut unread = message.as_slice();
+            for part in parts {
+                let Some(bytes) = unread.split_off(..part.len() * field.dtype().size()) else {
+                    return Err(Error::usage("ranks disagree on a window"));
+                };
+                let mut array = Array::zeros(field.dtype(), part)?;
+                array.bytes_mut().copy_from_slice(bytes);
+                arrays.push(array);
+            }
+        }
         Ok(Self {
-            own_pieces: field.pieces().map(|(region, _)| region).collect(),
-            of_other_ranks: comm.agree(fetch(comm, field, axis, reach))?,
+            layout: field.layout.clone(),
+            neighbours,
+            arrays,
         })
+    }
+
+    /// Gives `found` each fetched box that meets `region`, and what the two share.
+    pub(super) fn for_each_overlap(&self, region: &Region, mut found: impl FnMut(&View, Region)) {
+        let index = &self.neighbours.theirs.index;
+        index.for_each_overlap(region, |number, overlap| {
+            found(&self.arrays[number].view(), overlap);
+        });
     }
 
     /// Fills `out` with the field's values in `part`, which may reach beyond its piece. The field
@@ -47,108 +95,38 @@ impl Halo {
             source,
             number: output,
         };
-        if self.own_pieces[part.piece].covers(&part.region) {
+        let own = &self.layout.own;
+        if own.regions()[part.piece].covers(&part.region) {
             return output.compute(part, out);
         }
-        let mut copy_overlap = |view: View| {
-            if let Some(overlap) = view.region.intersection(&part.region) {
-                let placement = Placement::within_part(part, &overlap);
-                view.read_values(&overlap, &Attributes::default(), out, placement);
-            }
+        let mut copy = |view: &View, overlap: Region| {
+            let placement = Placement::within_part(part, &overlap);
+            view.read_values(&overlap, &Attributes::default(), out, placement);
         };
-        for (piece, &region) in self.own_pieces.iter().enumerate() {
-            copy_overlap(View::computed(
-                output,
-                &Part {
-                    piece,
-                    region,
-                    ..*part
-                },
-                None,
-            ));
-        }
-        for array in &self.of_other_ranks {
-            if array.region().intersection(&part.region).is_some() {
-                copy_overlap(array.view());
-            }
-        }
-    }
-}
-
-/// Other ranks' values within `reach` of this rank's pieces on `axis`.
-pub(super) fn fetch(
-    comm: &dyn Communicator,
-    field: &SharedField,
-    axis: usize,
-    reach: usize,
-) -> Result<Vec<Array>> {
-    let halos = Halos {
-        field,
-        rank: comm.rank(),
-        axis,
-        reach,
-    };
-    let outgoing = Vec::from_iter(halos.messages_to_send());
-    let expected = halos.boxes_to_receive();
-    let sources: Vec<usize> = expected.keys().copied().collect();
-    let messages = comm.exchange_owned(&outgoing, &sources)?;
-
-    let mut arrays = Vec::new();
-    for (message, parts) in messages.into_iter().zip(expected.into_values()) {
-        let mut unread = message.as_slice();
-        for part in parts {
-            let Some(bytes) = unread.split_off(..part.len() * field.dtype().size()) else {
-                return Err(Error::usage("ranks disagree on a window"));
+        own.for_each_overlap(&part.region, |piece, overlap| {
+            let all_of_piece = Part {
+                piece,
+                region: own.regions()[piece],
+                ..*part
             };
-            let mut array = Array::zeros(field.dtype(), part)?;
-            array.bytes_mut().copy_from_slice(bytes);
-            arrays.push(array);
-        }
+            copy(&View::computed(output, &all_of_piece, None), overlap);
+        });
+        self.for_each_overlap(&part.region, copy);
     }
-    Ok(arrays)
 }
 
-/// The exchange of one field's halos, as `rank` sees it.
-struct Halos<'a> {
-    field: &'a SharedField<'a>,
-    rank: usize,
-    axis: usize,
-    reach: usize,
-}
-
-impl Halos<'_> {
-    /// The part of the piece `sender` that the windows of the piece `receiver` reach, if any.
-    fn reached(&self, receiver: &Region, sender: &Region) -> Option<Region> {
-        widened(receiver, self.axis, self.reach, &self.field.whole()).intersection(sender)
+/// For each rank whose windows reach this rank's pieces, the values that they reach.
+fn messages_to_send(field: &SharedField, neighbours: &Neighbours) -> Vec<(usize, Vec<u8>)> {
+    let mut messages = BTreeMap::<usize, Vec<u8>>::new();
+    for wanted in &neighbours.ours {
+        let message = messages.entry(wanted.rank).or_default();
+        // Just one piece meets the box, and holds all of it.
+        let own = &field.layout.own;
+        own.for_each_overlap(&wanted.region, |piece, part| {
+            let start = message.len();
+            message.resize(start + part.len() * field.dtype().size(), 0);
+            field.views[piece].read_bytes(&part, &mut message[start..], Placement::packed(&part));
+        });
     }
-
-    /// For each rank whose windows reach this rank's pieces, the values that they reach.
-    fn messages_to_send(&self) -> BTreeMap<usize, Vec<u8>> {
-        let mut messages = BTreeMap::<usize, Vec<u8>>::new();
-        for theirs in self.field.layout.pieces_of_others(self.rank) {
-            for view in &self.field.views {
-                let Some(part) = self.reached(&theirs.region, &view.region) else {
-                    continue;
-                };
-                let message = messages.entry(theirs.rank).or_default();
-                let start = message.len();
-                message.resize(start + part.len() * self.field.dtype().size(), 0);
-                view.read_bytes(&part, &mut message[start..], Placement::packed(&part));
-            }
-        }
-        messages
-    }
-
-    /// For each rank whose pieces this rank's windows reach, the boxes that it will send.
-    fn boxes_to_receive(&self) -> BTreeMap<usize, Vec<Region>> {
-        let mut boxes = BTreeMap::<usize, Vec<Region>>::new();
-        for view in &self.field.views {
-            for theirs in self.field.layout.pieces_of_others(self.rank) {
-                if let Some(part) = self.reached(&view.region, &theirs.region) {
-                    boxes.entry(theirs.rank).or_default().push(part);
-                }
-            }
-        }
-        boxes
-    }
+    Vec::from_iter(messages)
 }

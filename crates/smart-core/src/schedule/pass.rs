@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use super::blocks::{self, BLOCK_VALUES, chunks};
-use super::halo;
+use super::halo::Halo;
 use super::straddle::{self, Assembled};
 use crate::comm::Communicator;
 use crate::error::Result;
-use crate::field::Array;
 use crate::order::Part;
 use crate::records::Records;
 use crate::region::Region;
@@ -32,13 +31,14 @@ pub(super) struct Pass<'a> {
     pub(super) traversal: &'a Traversal,
     pub(super) blocks: Vec<Block>,
     /// For each field of the records, the values of other ranks that windows reach.
-    pub(super) halos: Vec<Vec<Array>>,
+    pub(super) halos: Vec<Halo>,
     /// The records of consecutive values that had to be put together from several pieces.
     pub(super) assembled: Assembled,
 }
 
 impl<'a> Pass<'a> {
-    /// Collective among neighbours. `traversal` has passed [`Traversal::check`] on all ranks.
+    /// Collective, unless the pass [walks memory](walks_memory). `traversal` has passed
+    /// [`Traversal::check`] on all ranks.
     pub(super) fn new(
         comm: &dyn Communicator,
         records: &'a Records<'a>,
@@ -101,51 +101,60 @@ impl<'a> Pass<'a> {
     /// Makes the blocks for records that may come in any order.
     fn cut_along_memory(&mut self) {
         let most = blocks::records_per_block(self.records.width());
-        for (piece, view) in self.records.field().views.iter().enumerate() {
-            for region in self.wanted_in(&view.region) {
-                let part = view.as_part(piece).with_region(region);
-                self.blocks.extend(part.cut(most).map(Block::Part));
-            }
+        let views = &self.records.field().views;
+        for (piece, region) in self.wanted_regions() {
+            let part = views[piece].as_part(piece).with_region(region);
+            self.blocks.extend(part.cut(most).map(Block::Part));
         }
     }
 
-    /// All of `piece`, or the regions in it to which the records are limited.
-    fn wanted_in(&self, piece: &Region) -> Vec<Region> {
+    /// All of each piece, or the regions in it to which the records are limited, piece after piece.
+    fn wanted_regions(&self) -> Vec<(usize, Region)> {
+        let own = &self.records.field().layout.own;
         let Some(only) = self.records.only else {
-            return vec![*piece];
+            return own.regions().iter().copied().enumerate().collect();
         };
-        let is_in_piece = |region: &Region| !region.is_empty() && piece.covers(region);
-        only.iter().copied().filter(is_in_piece).collect()
+        let mut wanted = Vec::new();
+        for region in only {
+            if let Some(piece) = own.holding(region.start)
+                && !region.is_empty()
+                && own.regions()[piece].covers(region)
+            {
+                wanted.push((piece, *region));
+            }
+        }
+        // The sort is stable, so the regions of a piece stay in the caller's order.
+        wanted.sort_by_key(|&(piece, _)| piece);
+        wanted
     }
 
     /// Makes the blocks for windows, cells and tiles.
     fn cut_into_boxes(&mut self) {
-        for (piece, view) in self.records.field().views.iter().enumerate() {
-            for region in self.boxes_of_piece(&view.region) {
+        let views = &self.records.field().views;
+        for (piece, wanted) in self.wanted_regions() {
+            for region in wanted.tiles(&self.shape_of_boxes(&views[piece].region)) {
                 self.blocks.push(Block::Box { piece, region });
             }
         }
     }
 
-    fn boxes_of_piece(&self, piece: &Region) -> Vec<Region> {
+    fn shape_of_boxes(&self, piece: &Region) -> Vec<usize> {
         let width = self.records.width();
-        let shape = match self.traversal {
+        match self.traversal {
             Traversal::Records => unreachable!("records are cut along memory"),
             Traversal::Window { axis, reach } => {
                 blocks::shape_for_windows(piece, *axis, *reach, width)
             }
             Traversal::Cells(cell) => blocks::shape_for_cells(piece, cell, width),
             Traversal::Tiles(tile) => tile.clone(),
-        };
-        let wanted = self.wanted_in(piece);
-        wanted.iter().flat_map(|part| part.tiles(&shape)).collect()
+        }
     }
 
     fn fetch_halos(&mut self, comm: &dyn Communicator, axis: usize, reach: usize) -> Result<()> {
         // A failure does not end the loop, since neighbours wait for the other fields' values.
         let mut fetched = Vec::new();
         for field in &self.records.fields {
-            fetched.push(halo::fetch(comm, field, axis, reach));
+            fetched.push(Halo::exchange(comm, field, axis, reach));
         }
         self.halos = comm.agree(fetched.into_iter().collect())?;
         Ok(())

@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::comm::{Communicator, decode, encode};
 use crate::error::Result;
-use crate::field::SharedField;
+use crate::field::{Need, Neighbours, SharedField};
+use crate::region::{MAX_AXES, Region};
 
 /// The records that this rank reads.
 pub(super) struct LocalRecords {
@@ -42,19 +43,22 @@ struct Fragment {
     values: Vec<f64>,
 }
 
-/// Finds this rank's records of `width` consecutive values. Collective among neighbours.
+/// Finds this rank's records of `width` consecutive values. Collective.
 pub(super) fn find_records(
     comm: &dyn Communicator,
     field: &SharedField,
     width: usize,
 ) -> Result<LocalRecords> {
+    let need = Need::RecordStarts(width);
+    let starts = starts_of_cut_records(field, width);
+    let neighbours = field.layout.neighbours(comm, need, starts)?;
     let mut survey = Survey {
         field,
         width,
-        last_holder: 0,
+        rank: comm.rank(),
+        neighbours: &neighbours,
         in_place: Vec::new(),
         outgoing: BTreeMap::new(),
-        sources: BTreeSet::new(),
     };
     for (piece, view) in field.views.iter().enumerate() {
         let mut start_in_piece = 0;
@@ -63,10 +67,26 @@ pub(super) fn find_records(
             start_in_piece += stretch.len();
         }
     }
-    let fragments = exchange_fragments(comm, survey.outgoing, survey.sources)?;
+    // A rank that wants the start of a record here has some of its rest.
+    let sources = neighbours.ours.iter().map(|wanted| wanted.rank).collect();
+    let fragments = exchange_fragments(comm, survey.outgoing, sources)?;
     Ok(LocalRecords {
         in_place: survey.in_place,
         assembled: assemble(fragments, width),
+    })
+}
+
+/// The first value of each record in whose middle a stretch of this rank's pieces begins.
+fn starts_of_cut_records(field: &SharedField, width: usize) -> impl Iterator<Item = Region> {
+    let whole = field.whole();
+    let pieces = field.layout.own.regions().iter();
+    let stretches = pieces.flat_map(move |piece| whole.stretches(piece));
+    let cutting = stretches.filter(move |stretch| !stretch.start.is_multiple_of(width));
+    cutting.map(move |stretch| {
+        let mut first_value = whole;
+        first_value.start = whole.position(stretch.start - stretch.start % width);
+        first_value.shape = [1; MAX_AXES];
+        first_value
     })
 }
 
@@ -74,20 +94,11 @@ pub(super) fn find_records(
 struct Survey<'a> {
     field: &'a SharedField<'a>,
     width: usize,
-    /// Which of all ranks' pieces held the last value that was looked up.
-    last_holder: usize,
+    rank: usize,
+    neighbours: &'a Neighbours,
     in_place: Vec<Stretch>,
     /// This rank's fragments, by the rank that assembles them, which may be this one.
     outgoing: BTreeMap<usize, Vec<Fragment>>,
-    /// The ranks that hold the rest of the records that start on this one.
-    sources: BTreeSet<usize>,
-}
-
-/// Who holds a value.
-struct Holder {
-    rank: usize,
-    /// How many values that piece's row has from this one on.
-    rest_of_row: usize,
 }
 
 impl Survey<'_> {
@@ -106,7 +117,6 @@ impl Survey<'_> {
         }
         if whole_end < stretch.end {
             self.add_fragment(piece, whole_end..stretch.end);
-            self.expect_values(stretch.end..whole_end + self.width);
         }
     }
 
@@ -130,36 +140,11 @@ impl Survey<'_> {
         view.read_range(field.attributes(), &field.whole(), range, &mut values);
 
         let record_start = offset - offset % self.width;
-        let rank = self.holder_of(record_start).rank;
+        let position = field.whole().position(record_start);
+        let other_holder = self.neighbours.theirs.rank_holding(position);
+        let rank = other_holder.unwrap_or(self.rank);
         let fragments = self.outgoing.entry(rank).or_default();
         fragments.push(Fragment { offset, values });
-    }
-
-    /// Notes the ranks that will send this `range` of the global order.
-    fn expect_values(&mut self, range: Range<usize>) {
-        let mut offset = range.start;
-        while offset < range.end {
-            let holder = self.holder_of(offset);
-            self.sources.insert(holder.rank);
-            offset += holder.rest_of_row;
-        }
-    }
-
-    /// Who holds the value at `offset` of the global order. The search starts at the piece that
-    /// was found last, since lookups are mostly near each other.
-    fn holder_of(&mut self, offset: usize) -> Holder {
-        let whole = self.field.whole();
-        let pieces = &self.field.layout.pieces;
-        for index in (self.last_holder..pieces.len()).chain(0..self.last_holder) {
-            if let Some((_, rest_of_row)) = whole.locate(offset, &pieces[index].region) {
-                self.last_holder = index;
-                return Holder {
-                    rank: pieces[index].rank,
-                    rest_of_row,
-                };
-            }
-        }
-        unreachable!("the pieces cover the field")
     }
 }
 
@@ -167,10 +152,9 @@ impl Survey<'_> {
 fn exchange_fragments(
     comm: &dyn Communicator,
     mut outgoing: BTreeMap<usize, Vec<Fragment>>,
-    mut sources: BTreeSet<usize>,
+    sources: BTreeSet<usize>,
 ) -> Result<Vec<Fragment>> {
     let mut fragments = outgoing.remove(&comm.rank()).unwrap_or_default();
-    sources.remove(&comm.rank());
     let mut messages = Vec::new();
     for (rank, theirs) in outgoing {
         messages.push((rank, encode(&theirs)?));

@@ -62,19 +62,16 @@ impl Window {
         }
 
         for (member, field) in pass.records.fields.iter().enumerate() {
-            let mut copy_overlap = |view: &View| {
-                if let Some(part) = view.region.intersection(&self.in_field) {
-                    let placement = Placement::within(&self.padded, &self.shifted(&part));
-                    let placement = placement.interleaved(member, width);
-                    view.read_values(&part, field.attributes(), &mut values, placement);
-                }
+            let mut copy = |view: &View, part: Region| {
+                let placement = Placement::within(&self.padded, &self.shifted(&part));
+                let placement = placement.interleaved(member, width);
+                view.read_values(&part, field.attributes(), &mut values, placement);
             };
-            for view in &field.views {
-                copy_overlap(view);
-            }
-            for halo in &pass.halos[member] {
-                copy_overlap(&halo.view());
-            }
+            let own = &field.layout.own;
+            own.for_each_overlap(&self.in_field, |piece, part| {
+                copy(&field.views[piece], part)
+            });
+            pass.halos[member].for_each_overlap(&self.in_field, copy);
         }
         values
     }
