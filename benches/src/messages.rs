@@ -13,7 +13,7 @@ use crate::timing::Bench;
 const VALUES_PER_RANK: usize = 4096;
 
 /// What one rank has sent and received. The busier of two has more messages, or else more bytes.
-#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Traffic {
     messages: usize,
     bytes: usize,
@@ -62,15 +62,15 @@ impl Communicator for Counting {
     }
 }
 
-/// This rank's traffic in the second step of a pipeline whose one job has the keys `job`.
+/// This rank's traffic in the first two steps of a pipeline whose one job has the keys `job`.
 ///
 /// The first step also works out who holds what, which later steps remember.
-fn traffic_of_a_step(
+fn traffic_of_two_steps(
     comm: &dyn Communicator,
     job: &str,
     values: &[f64],
     output: &Path,
-) -> Result<Traffic> {
+) -> Result<[Traffic; 2]> {
     let comm = Counting {
         inner: comm.duplicate()?,
         traffic: Arc::default(),
@@ -86,10 +86,11 @@ fn traffic_of_a_step(
     let own_values = &values[first..first + VALUES_PER_RANK];
     let piece = Piece::new(own_values, &[VALUES_PER_RANK]).at(&[first]);
     let fields = [Field::new("a", &[VALUES_PER_RANK * comm.size()]).piece(piece)];
-    pipeline.step(0, 0.0, &fields)?;
     comm.take_traffic();
+    pipeline.step(0, 0.0, &fields)?;
+    let first_step = comm.take_traffic();
     pipeline.step(1, 0.0, &fields)?;
-    Ok(comm.take_traffic())
+    Ok([first_step, comm.take_traffic()])
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
@@ -100,24 +101,34 @@ pub fn run(bench: &Bench) -> Result<()> {
         "kind = 'refactor', rel = 1e-3, store = {:?}",
         scratch.join("messages.canopus")
     );
-    let jobs = [
+    // Each row has a name, a job, and the step that is counted. A window is the job for the first
+    // step, since its ranks must also find their neighbours.
+    let rows = [
+        (
+            "layout",
+            "kind = 'moving-average', window = 3, save = false",
+            0,
+        ),
         (
             "histogram",
             "kind = 'histogram', bins = 1200, range = [-4, 4]",
+            1,
         ),
         (
             "kmeans",
             "kind = 'kmeans', record = 4, k = 8, iterations = 10",
+            1,
         ),
-        ("refactor", &refactor),
+        ("refactor", &refactor, 1),
     ];
-    for (name, job) in jobs {
+    for (name, job, step) in rows {
         for ranks in [4, 8, 16, 32, 64] {
-            let of_each_rank =
-                Threads::run(ranks, |comm| traffic_of_a_step(comm, job, &values, &output));
+            let of_each_rank = Threads::run(ranks, |comm| {
+                traffic_of_two_steps(comm, job, &values, &output)
+            });
             let mut busiest = Traffic::default();
             for traffic in of_each_rank {
-                busiest = busiest.max(traffic?);
+                busiest = busiest.max(traffic?[step]);
             }
             let measured = json!({ "messages": busiest.messages, "bytes": busiest.bytes });
             bench.report(&format!("{name}_{ranks}"), measured);
