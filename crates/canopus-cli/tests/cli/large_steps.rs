@@ -1,6 +1,7 @@
 //! Steps that exceed `--load-limit`, and so pass through a scratch file.
 
 use std::fs;
+use std::path::PathBuf;
 
 use crate::support::{Folder, RANKS, counting};
 
@@ -37,7 +38,7 @@ fn folder_with_inputs() -> Folder {
     let file = hdf5_metno::File::create(folder.path(DRAFT)).unwrap();
     let dataset = file.new_dataset::<f64>().shape(SHAPE).chunk([9, 20, 16]);
     dataset.create("u").unwrap().write_raw(&values).unwrap();
-    file.close().unwrap();
+    file.flush().unwrap();
     copy_draft(&folder, "u.h5");
 
     let mut file = netcdf::create(folder.path(DRAFT)).unwrap();
@@ -106,7 +107,7 @@ fn a_step_that_the_disk_cannot_hold_is_refused() {
     // Chunks that were never written take no room, so this file of 8 PB is tiny.
     let dataset = file.new_dataset::<f64>().shape([100_000; 3]).chunk([16; 3]);
     dataset.create("u").unwrap();
-    file.close().unwrap();
+    file.flush().unwrap();
     copy_draft(&folder, "huge.h5");
     for &ranks in RANKS {
         let refactor = "refactor huge.h5 --store s --lossless --overwrite";
@@ -114,16 +115,29 @@ fn a_step_that_the_disk_cannot_hold_is_refused() {
     }
 }
 
+/// The largest file in or below `path`.
+fn largest_file(path: PathBuf) -> Option<PathBuf> {
+    if path.is_file() {
+        return Some(path);
+    }
+    let entries = fs::read_dir(path).unwrap();
+    let files = entries.filter_map(|entry| largest_file(entry.unwrap().path()));
+    files.max_by_key(|file| file.metadata().unwrap().len())
+}
+
 #[test]
-fn a_damaged_chunk_in_a_large_step_stops_all_ranks() {
+fn a_damaged_chunk_or_tile_in_a_large_step_stops_all_ranks() {
     let folder = folder_with_inputs();
-    let mut bytes = fs::read(folder.path("u.nc")).unwrap();
-    // The chunks of the second step fill most of the file.
-    let middle = bytes.len() * 3 / 4;
-    bytes[middle..middle + 200].fill(0xa5);
-    folder.write("u.nc", bytes);
-    for &ranks in RANKS {
-        let refactor = format!("refactor u.nc --store s --lossless --overwrite {LOW_LIMIT}");
-        folder.assert_refused(ranks, &refactor, 1, "damaged");
+    for (input, cause) in [("u.nc", "damaged"), ("u.store", "checksum")] {
+        let path = largest_file(folder.path(input)).unwrap();
+        let mut bytes = fs::read(&path).unwrap();
+        // Coded values fill most of either file.
+        let place = bytes.len() * 3 / 4;
+        bytes[place..place + 200].fill(0xa5);
+        fs::write(&path, bytes).unwrap();
+        for &ranks in RANKS {
+            let refactor = format!("refactor {input} --store s --lossless --overwrite {LOW_LIMIT}");
+            folder.assert_refused(ranks, &refactor, 1, cause);
+        }
     }
 }
