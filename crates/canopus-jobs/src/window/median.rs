@@ -3,11 +3,12 @@
 use serde::{Deserialize, Serialize};
 use smart_core::{Job, Key, Record, Records, Reducer, Result, Run, Traversal, vectorized};
 
-use super::lines::{Lines, MAX_WINDOW, Slabs};
+use super::lines::{Lines, MAX_WINDOW};
+use super::median_blocks::{median_between, medians_by_sorted_blocks};
 use super::median_lanes::medians_by_network;
 use super::median_network::Network;
 
-/// A wider window is kept as a sorted list instead.
+/// A wider window is quicker by sorted blocks.
 const WIDEST_NETWORK: usize = 255;
 
 /// The median of a centred window, cut short at the field's edges. NaN if it has no present value.
@@ -27,8 +28,8 @@ enum Method {
     SortEachRecord,
     /// A comparison network runs on many lines at once, in vector lanes.
     Network(Network),
-    /// A sorted list of the window's values follows the window along each line.
-    SortedList,
+    /// Each line is sorted in blocks as long as the window.
+    SortedBlocks,
 }
 
 impl Method {
@@ -36,7 +37,7 @@ impl Method {
         match window {
             1 => Self::SortEachRecord,
             2..=WIDEST_NETWORK => Self::Network(Network::new(window)),
-            _ => Self::SortedList,
+            _ => Self::SortedBlocks,
         }
     }
 }
@@ -117,7 +118,7 @@ impl Job for MovingMedian {
             Method::Network(network) => {
                 vectorized!(|simd| medians_by_network(simd, network, values, &slabs, out));
             }
-            Method::SortedList => medians_by_sorted_list(values, &slabs, out),
+            Method::SortedBlocks => medians_by_sorted_blocks(values, &slabs, out),
         }
         Ok(())
     }
@@ -128,16 +129,7 @@ fn median_of_sorted(sorted: &[f64]) -> f64 {
     if sorted.is_empty() {
         return f64::NAN;
     }
-    let lower = sorted[(sorted.len() - 1) / 2];
-    let upper = sorted[sorted.len() / 2];
-    // Halving before adding cannot overflow.
-    let median = if lower == upper {
-        lower
-    } else {
-        0.5 * lower + 0.5 * upper
-    };
-    // Adding zero makes -0 into 0, since either may sort first.
-    median + 0.0
+    median_between(sorted[(sorted.len() - 1) / 2], sorted[sorted.len() / 2])
 }
 
 fn median_of(values: &mut [f64]) -> f64 {
@@ -152,33 +144,5 @@ fn medians_of_records(values: &[f64], width: usize, out: &mut [f64]) {
         present.clear();
         present.extend(record.iter().filter(|value| value.is_finite()));
         *median = median_of(&mut present);
-    }
-}
-
-/// Fills `out` with the medians of a run's windows. At each step along a line, one value enters
-/// the sorted list of the window's present values, and one leaves it.
-fn medians_by_sorted_list(values: &[f64], slabs: &Slabs, out: &mut [f64]) {
-    let last_of_window = 2 * slabs.margin;
-    let mut sorted = Vec::new();
-    for line in 0..slabs.line_count() {
-        let start = slabs.offsets(line, 0);
-        let present_at = |row: usize| {
-            let value = values[start.input + row * slabs.row_len];
-            value.is_finite().then_some(value)
-        };
-        sorted.clear();
-        sorted.extend((0..last_of_window).filter_map(present_at));
-        sorted.sort_unstable_by(f64::total_cmp);
-        for row in 0..slabs.rows {
-            if let Some(entering) = present_at(row + last_of_window) {
-                let place = sorted.partition_point(|&other| other < entering);
-                sorted.insert(place, entering);
-            }
-            out[start.output + row * slabs.row_len] = median_of_sorted(&sorted);
-            if let Some(leaving) = present_at(row) {
-                let place = sorted.partition_point(|&other| other < leaving);
-                sorted.remove(place);
-            }
-        }
     }
 }

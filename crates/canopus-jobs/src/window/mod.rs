@@ -8,6 +8,7 @@ mod average;
 mod convolution;
 mod lines;
 mod median;
+mod median_blocks;
 mod median_lanes;
 mod median_network;
 mod savitzky_golay;

@@ -71,6 +71,52 @@ fn every_window_length_is_right() {
     }
 }
 
+/// Values for a wide median: noise, a trend, few distinct values, and values that differ only in
+/// their last bits. A long stretch is missing, so that some windows are empty.
+fn awkward_values(shape: &[usize], missing: f64) -> Input {
+    let mut input = sample(shape, missing, 11);
+    let len = input.fields[0].len();
+    for (index, value) in input.fields[0].iter_mut().enumerate() {
+        let noise = (index * 7919 % 101) as f64 - 50.0;
+        match index * 6 / len {
+            _ if !value.is_finite() => {}
+            1 => *value = -(index as f64),
+            2 => *value = (noise / 30.0).trunc(),
+            3 => *value = f64::NAN,
+            4 => *value = 1.0 + noise * f64::EPSILON,
+            _ => {}
+        }
+    }
+    input
+}
+
+#[test]
+fn wide_medians_are_exact() {
+    let cases: [(&[usize], usize, usize); 5] = [
+        (&[2500], 0, 257),
+        (&[2500], 0, 1001),
+        (&[600], 0, 10_001),
+        (&[2, 700, 3], 1, 301),
+        (&[3, 514], 1, 257),
+    ];
+    for (shape, axis, window) in cases {
+        for missing in [0.0, 0.3] {
+            let input = awkward_values(shape, missing);
+            let job = MovingMedian::new(window, axis as isize).unwrap();
+            let expected = answers::moving(&input, axis, window, answers::median);
+            assert_close(&run_alone(job, &input, only_emitted), &expected, 0.0);
+        }
+    }
+}
+
+#[test]
+fn averages_of_huge_values_are_finite() {
+    let mut input = sample(&[100_000], 0.0, 2);
+    input.fields[0].fill(1e306);
+    let means = run_alone(MovingAverage::new(25, 0).unwrap(), &input, only_emitted);
+    assert_close(&means, &vec![1e306; 100_000], 1e-13);
+}
+
 /// The most live objects of `job` with early emission, and without. Both give the same result.
 fn peak_objects<J: Job<Output = f64> + Clone>(job: J, shape: &[usize]) -> [usize; 2] {
     let input = sample(shape, 0.01, 5);
