@@ -106,9 +106,7 @@ fn average_if_all_present<S: Simd>(
 ) -> bool {
     let overlap = sums.overlap();
     let scale = 1.0 / sums.window() as f64;
-    // Short stretches keep the partial sums in the first-level cache. They are still long enough
-    // that little work is repeated where they overlap.
-    let stretch = (16 * overlap).max(512).next_multiple_of(64);
+    let stretch = sums.best_stretch();
     for (start, out) in (0..).step_by(stretch).zip(out.chunks_mut(stretch)) {
         let values = &values[start..][..out.len() + overlap];
         let are_finite = sums.compute(simd, values, scale, out);

@@ -4,8 +4,9 @@
 //! rounding error of a spike for ever, and its bits depend on where it began. Here each sum is put
 //! together from partial sums of its own window's values, so it has neither fault.
 //!
-//! To tell cheaply whether all sums are finite, the kernels add each sum times zero to a *probe*.
-//! That stays zero until a sum is infinite or NaN, and is NaN from then on.
+//! To tell cheaply whether all sums are finite, the kernels add them up in a *probe*, which is not
+//! finite from the first such sum on. Huge sums may overflow it too. That false alarm only costs
+//! time, since the way for missing values gives the same bits.
 
 use fearless_simd::{f64x8, prelude::*};
 use smart_core::simd::fetch_ahead;
@@ -54,8 +55,20 @@ impl WindowSums {
         (self.window - 1) * self.stride
     }
 
+    /// How many sums to ask [`Self::compute`] for at a time.
+    #[inline(always)]
+    pub(super) fn best_stretch(&self) -> usize {
+        if self.stride == 1 && (LANES..SHORT).contains(&self.window) {
+            // Partial sums stay in registers. The limit only saves work where a value is missing.
+            return 8192;
+        }
+        // Short stretches keep the partial sums in the first-level cache. They are still long
+        // enough that little work is repeated where they overlap.
+        (16 * self.overlap()).max(512).next_multiple_of(64)
+    }
+
     /// Sets `out[i]` to `scale` times the sum of the window that starts at `values[i]`. Returns
-    /// whether all the sums are finite.
+    /// whether all the sums are surely finite.
     #[inline(always)]
     pub(super) fn compute<S: Simd>(
         &mut self,
@@ -139,7 +152,7 @@ struct Terms<'a> {
 }
 
 /// Sets `out[i]` to `scale` times the sum of `heads[i]`, if given, and its `terms`. Returns whether
-/// all the sums are finite.
+/// all the sums are surely finite.
 #[inline(always)]
 fn add_up<S: Simd>(
     simd: S,
@@ -237,7 +250,7 @@ fn by_eights<S: Simd, const EIGHTS: usize>(
             for eight in recent.eights {
                 sum += eight;
             }
-            probe += sum * 0.0;
+            probe += sum;
             fetch_ahead(result);
             (sum * scale).store_array(result);
         }
