@@ -1,8 +1,6 @@
 /* Moving average, moving median and the Savitzky-Golay filter. */
 #include "baselines.h"
 
-enum { BLOCK = 4096 };
-
 static void fill_ends(const double *a, long n, double *out, double (*statistic)(const double *, int)) {
     Ends ends = exchange_ends(a, n);
     for (int i = 0; i < REACH; i++) {
@@ -18,15 +16,29 @@ static double mean_of(const double *values, int count) {
     return sum / count;
 }
 
-/* A running sum, begun afresh in each block so that rounding does not pile up. */
+/* A window is five sums of five values. Unlike a running sum, both steps run in vectors. Blocks are short,
+ * so that their loads and stores overlap, and the sums of five stay in the first cache. */
 void moving_average(const double *restrict a, long n, double *restrict out) {
+    enum { BLOCK = 128, AHEAD = 512, LINE = 8 };
+    _Static_assert(WINDOW == 5 * 5, "a window is five sums of five");
     fill_ends(a, n, out, mean_of);
+    long blocks_end = REACH + (n - 2 * REACH) / BLOCK * BLOCK;
 #pragma omp parallel for
-    for (long start = REACH; start < n - REACH; start += BLOCK) {
-        long end = start + BLOCK < n - REACH ? start + BLOCK : n - REACH;
-        double mean = out[start] = mean_of(a + start - REACH, WINDOW);
-        for (long i = start + 1; i < end; i++) out[i] = mean += (a[i + REACH] - a[i - REACH - 1]) * (1.0 / WINDOW);
+    for (long start = REACH; start < blocks_end; start += BLOCK) {
+        const double *v = a + start - REACH;
+        double fives[BLOCK + WINDOW - 5];
+        for (int i = 0; i < BLOCK + WINDOW - 5; i++) fives[i] = (v[i] + v[i + 1]) + (v[i + 2] + v[i + 3]) + v[i + 4];
+        for (int line = 0; line < BLOCK; line += LINE) {
+            __builtin_prefetch(v + line + AHEAD);
+            __builtin_prefetch(out + start + line + AHEAD);
+#pragma omp simd
+            for (int i = line; i < line + LINE; i++) {
+                double sum = (fives[i] + fives[i + 5]) + (fives[i + 10] + fives[i + 15]) + fives[i + 20];
+                out[start + i] = sum * (1.0 / WINDOW);
+            }
+        }
     }
+    for (long i = blocks_end; i < n - REACH; i++) out[i] = mean_of(a + i - REACH, WINDOW);
 }
 
 static int compare(const void *a, const void *b) {
@@ -40,26 +52,49 @@ static double median_of(const double *values, int count) {
     return (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
 }
 
-/* A sorted window, in which the entering value takes the leaving one's place. */
+enum { LANES = 8, STRETCH = 1000 };
+
+/* Takes `leaving` out of each lane's sorted window and puts `entering` in, with no branch. */
+static inline void replace(double sorted[restrict WINDOW + 1][LANES], const double *restrict leaving,
+                           const double *restrict entering) {
+#pragma omp simd simdlen(LANES)
+    for (int lane = 0; lane < LANES; lane++) {
+        double below = -INFINITY;
+#pragma GCC unroll 25
+        for (int j = 0; j < WINDOW; j++) {
+            double here = sorted[j][lane], above = sorted[j + 1][lane];
+            double kept = here < leaving[lane] ? here : above;
+            double lesser = kept < entering[lane] ? kept : entering[lane];
+            sorted[j][lane] = lesser > below ? lesser : below;
+            below = kept;
+        }
+    }
+}
+
+/* Each vector lane keeps a sorted window, and slides it along a stretch of its own. */
 void moving_median(const double *a, long n, double *out) {
     fill_ends(a, n, out, median_of);
+    long windows = n - 2 * REACH, length = windows < STRETCH ? windows : STRETCH;
 #pragma omp parallel for
-    for (long start = REACH; start < n - REACH; start += BLOCK) {
-        long end = start + BLOCK < n - REACH ? start + BLOCK : n - REACH;
-        double sorted[WINDOW];
-        memcpy(sorted, a + start - REACH, sizeof sorted);
-        qsort(sorted, WINDOW, sizeof(double), compare);
-        out[start] = sorted[REACH];
-        for (long i = start + 1; i < end; i++) {
-            /* Counting has no branch to mispredict, as a binary search would. */
-            int from = 0, to = 0;
-            for (int j = 0; j < WINDOW; j++) from += sorted[j] < a[i - REACH - 1], to += sorted[j] < a[i + REACH];
-            if (to > from)
-                memmove(sorted + from, sorted + from + 1, (--to - from) * sizeof(double));
-            else
-                memmove(sorted + to + 1, sorted + to, (from - to) * sizeof(double));
-            sorted[to] = a[i + REACH];
-            out[i] = sorted[REACH];
+    for (long start = 0; start < windows; start += LANES * STRETCH) {
+        /* The last stretch starts early if it must, and spare lanes repeat it. */
+        long first[LANES];
+        for (int lane = 0; lane < LANES; lane++) {
+            long wanted = start + lane * length;
+            first[lane] = wanted < windows - length ? wanted : windows - length;
+        }
+        /* Windows start full of infinities, which leave first. One more stays above them all. */
+        _Alignas(64) double sorted[WINDOW + 1][LANES], leaving[LANES], entering[LANES];
+        for (int j = 0; j <= WINDOW; j++)
+            for (int lane = 0; lane < LANES; lane++) sorted[j][lane] = INFINITY;
+        for (long i = 0; i < length + WINDOW - 1; i++) {
+            for (int lane = 0; lane < LANES; lane++) {
+                entering[lane] = a[first[lane] + i];
+                leaving[lane] = i < WINDOW ? INFINITY : a[first[lane] + i - WINDOW];
+            }
+            replace(sorted, leaving, entering);
+            if (i < WINDOW - 1) continue;
+            for (int lane = 0; lane < LANES; lane++) out[first[lane] + i - REACH] = sorted[REACH][lane];
         }
     }
 }
