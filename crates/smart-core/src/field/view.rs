@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::attributes::Attributes;
-use super::copying::Rows;
+use super::copying::{Rows, Transposition};
 use super::placement::Placement;
 use super::source::Output;
 use super::vertices::Vertices;
@@ -16,6 +16,10 @@ use crate::{require, vectorized, with_element};
 
 /// A source is asked for this many values at a time.
 const COMPUTED_AT_ONCE: usize = 1 << 12;
+/// Values that must be both transposed and converted wait in between in boxes of this many.
+const TRANSPOSED_AT_ONCE: usize = 1 << 14;
+/// The most values of such a box that are side by side in memory.
+const TRANSPOSED_ROW: usize = 64;
 
 /// Where the values of a computed view come from.
 #[derive(Clone, Copy, Debug)]
@@ -89,21 +93,13 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The view of `values`, which are those of `part` in its order.
-    fn of_values(values: &'a [f64], part: &Part) -> Self {
-        assert_eq!(values.len(), part.region.len());
+    /// The view of `bytes`, which are the values of `part` in its order.
+    fn of_bytes(bytes: &'a [u8], dtype: DType, part: &Part) -> Self {
+        assert_eq!(bytes.len(), part.region.len() * dtype.size());
         let strides = part.order.strides(&part.region);
-        let byte_strides = strides.map(|stride| (stride * size_of::<f64>()) as isize);
-        // SAFETY: these strides pack the region, and `values` has just as many.
-        unsafe {
-            Self::new(
-                values.as_ptr().cast(),
-                DType::F64,
-                part.region,
-                byte_strides,
-                None,
-            )
-        }
+        let byte_strides = strides.map(|stride| (stride * dtype.size()) as isize);
+        // SAFETY: these strides pack the region, and `bytes` has just as many values.
+        unsafe { Self::new(bytes.as_ptr(), dtype, part.region, byte_strides, None) }
     }
 
     pub(crate) fn order(&self) -> AxisOrder {
@@ -218,7 +214,29 @@ impl<'a> View<'a> {
                 values.read_values(&values.region, &Attributes::default(), out, placement);
             });
         }
-        with_element!(self.dtype, T => self.read_widened::<T>(part, attributes, out, placement));
+        let target_order =
+            AxisOrder::of_memory(part.shape, placement.strides.map(|stride| stride as isize));
+        let target = Part {
+            piece: 0,
+            region: *part,
+            order: target_order,
+        };
+        // The placement may be interleaved, which no transposition writes to, so ask of a packed
+        // one.
+        if self
+            .transposition(part, Placement::within_part(&target, part))
+            .is_none()
+        {
+            return self.read_rows(part, attributes, out, placement);
+        }
+        let is_unchanged = self.dtype == DType::F64 && attributes.fills_as::<f64>().is_empty();
+        if is_unchanged && let Some(transposition) = self.transposition(part, placement) {
+            return transposition.copy(bytemuck::cast_slice_mut(out));
+        }
+        self.transpose_in_boxes(&target, &mut |values| {
+            let placement = placement.of_inner(part, &values.region);
+            values.read_rows(&values.region, attributes, out, placement);
+        });
     }
 
     /// Copies `part` into `out` bit for bit. `placement` counts values, not bytes.
@@ -228,6 +246,9 @@ impl<'a> View<'a> {
                 let placement = placement.of_inner(part, &values.region);
                 values.read_bytes(&values.region, out, placement);
             });
+        }
+        if let Some(transposition) = self.transposition(part, placement) {
+            return transposition.copy(out);
         }
         match self.dtype.size() {
             1 => self.read(part, out.as_chunks_mut().0, placement, u8::to_ne_bytes),
@@ -245,11 +266,67 @@ impl<'a> View<'a> {
             let values = &mut buffer[..part.region.len()];
             computed.output.compute(&part, values);
             vectorized!(|_| make_missing_nan(values));
-            take(&View::of_values(values, &part));
+            take(&View::of_bytes(
+                bytemuck::cast_slice(values),
+                DType::F64,
+                &part,
+            ));
         }
     }
 
-    /// [`Self::read_values`] for a view of `T`s.
+    /// The copy of `part` to `placement`, if the two have different fastest axes.
+    fn transposition(&self, part: &Region, placement: Placement) -> Option<Transposition<'a>> {
+        if self.scattered_places().is_some() {
+            return None;
+        }
+        let corner = self.corner(part);
+        // SAFETY: `corner` checked that `part` is in the view, whose values have this size.
+        unsafe {
+            Transposition::new(
+                corner,
+                self.dtype.size(),
+                part.shape,
+                self.strides,
+                placement,
+            )
+        }
+    }
+
+    /// Brings `part` into its order a small box at a time, and lets `take` copy each.
+    fn transpose_in_boxes(&self, part: &Part, take: &mut dyn FnMut(&View)) {
+        let mut buffer = Buffer::<u8>::new(TRANSPOSED_AT_ONCE * self.dtype.size());
+        // A box is a stretch of each of many rows of the memory.
+        let along = self.order.axes()[LAST_AXIS];
+        let mut row_starts = part.region;
+        row_starts.shape[along] = 1;
+        for skipped in (0..part.region.shape[along]).step_by(TRANSPOSED_ROW) {
+            let length = TRANSPOSED_ROW.min(part.region.shape[along] - skipped);
+            for mut small in part
+                .with_region(row_starts)
+                .cut(TRANSPOSED_AT_ONCE / length)
+            {
+                small.region.start[along] += skipped;
+                small.region.shape[along] = length;
+                let bytes = &mut buffer[..small.region.len() * self.dtype.size()];
+                let placement = Placement::within_part(&small, &small.region);
+                self.read_bytes(&small.region, bytes, placement);
+                take(&View::of_bytes(bytes, self.dtype, &small));
+            }
+        }
+    }
+
+    /// [`Self::read_values`] row by row.
+    fn read_rows(
+        &self,
+        part: &Region,
+        attributes: &Attributes,
+        out: &mut [f64],
+        placement: Placement,
+    ) {
+        with_element!(self.dtype, T => self.read_widened::<T>(part, attributes, out, placement));
+    }
+
+    /// [`Self::read_rows`] for a view of `T`s.
     fn read_widened<T: Element>(
         &self,
         part: &Region,

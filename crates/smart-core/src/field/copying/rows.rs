@@ -1,9 +1,10 @@
-//! The loops that copy a strided box out of a simulation's memory, row by row.
+//! Copies a box row by row, and converts its values on the way.
 
 use std::marker::PhantomData;
 
-use super::placement::Placement;
+use super::axis::{Axis, CACHE_LINE_BYTES};
 use crate::element::Element;
+use crate::field::placement::Placement;
 use crate::region::{LAST_AXIS, MAX_AXES};
 use crate::simd::fetch_address;
 
@@ -13,21 +14,10 @@ const PREFETCH_BYTES: usize = 2048;
 const PREFETCH_ROWS: isize = 8;
 /// A packed row is converted this many values at a time, which the compiler does in vectors.
 const CHUNK: usize = 32;
-const CACHE_LINE_BYTES: usize = 64;
-
-/// One loop of the copy.
-#[derive(Clone, Copy)]
-struct Axis {
-    length: usize,
-    /// The distance between neighbours in the simulation's memory, in bytes.
-    source_stride: isize,
-    /// The distance between neighbours in the buffer, in values.
-    target_stride: usize,
-}
 
 /// A box of `T`s in borrowed memory, arranged as rows that are quick to copy to their placement.
 #[derive(Clone, Copy)]
-pub(super) struct Rows<'a, T> {
+pub(in crate::field) struct Rows<'a, T> {
     first_source: *const u8,
     first_target: usize,
     /// The loops from the outermost to the innermost, which goes along a row.
@@ -42,17 +32,13 @@ impl<T: Element> Rows<'_, T> {
     ///
     /// For every index of `shape`, `first` plus the indices times `byte_strides` must be a `T`,
     /// aligned or not, that stays readable while the result lives.
-    pub(super) unsafe fn new(
+    pub(in crate::field) unsafe fn new(
         first: *const u8,
         shape: [usize; MAX_AXES],
         byte_strides: [isize; MAX_AXES],
         placement: Placement,
     ) -> Self {
-        let mut axes = std::array::from_fn(|axis| Axis {
-            length: shape[axis],
-            source_stride: byte_strides[axis],
-            target_stride: placement.strides[axis],
-        });
+        let mut axes = Axis::all(shape, byte_strides, placement);
         put_fastest_last(&mut axes);
         join_adjacent_rows(&mut axes);
         // Processors stop fetching ahead at a page's end, and do not foresee where the next of many
@@ -75,7 +61,7 @@ impl<T: Element> Rows<'_, T> {
 
     /// Puts `convert(value)` in `out` for each value of the box.
     #[inline(always)]
-    pub(super) fn copy_rows<U>(self, out: &mut [U], convert: impl Fn(T) -> U) {
+    pub(in crate::field) fn copy_rows<U>(self, out: &mut [U], convert: impl Fn(T) -> U) {
         let [outer, middle, inner, row] = self.axes;
         let is_packed = row.source_stride == size_of::<T>() as isize && row.target_stride == 1;
         for i in 0..outer.length {
