@@ -346,7 +346,7 @@ impl<'a> View<'a> {
             out,
             placement,
             #[inline(always)]
-            |value| widen_unless_fill(value, &fills),
+            move |value| widen_unless_fill(value, fills),
         );
     }
 
@@ -356,14 +356,14 @@ impl<'a> View<'a> {
         part: &Region,
         out: &mut [U],
         placement: Placement,
-        convert: impl Fn(T) -> U,
+        convert: impl Fn(T) -> U + Copy,
     ) {
         assert_eq!(size_of::<T>(), self.dtype.size());
         let corner = self.corner(part);
         let Some(places) = self.scattered_places() else {
             // SAFETY: `corner` checked that `part` is in the view, whose values have `T`'s size.
             let rows = unsafe { Rows::<T>::new(corner, part.shape, self.strides, placement) };
-            vectorized!(|_| rows.copy_rows(out, &convert));
+            vectorized!(|_| rows.copy_rows(out, convert));
             return;
         };
         let skipped = part.start[LAST_AXIS] - self.region.start[LAST_AXIS];
@@ -424,11 +424,12 @@ type Fills<T> = [T; Attributes::MAX_FILLS];
 
 /// `value` as `f64`, or NaN if it is one of `fills`.
 #[inline(always)]
-fn widen_unless_fill<T: Element>(value: T, fills: &Fills<T>) -> f64 {
-    // No early exit, so that the loop has no branch.
-    let mut is_fill = false;
-    for &fill in fills {
-        is_fill |= fill == value;
+fn widen_unless_fill<T: Element>(value: T, fills: Fills<T>) -> f64 {
+    // Each fill makes a choice of its own. Given one test of all fills, the compiler would put the
+    // fills in a vector, and take the values one by one.
+    let mut widened = value.to_f64();
+    for fill in fills {
+        widened = if fill == value { f64::NAN } else { widened };
     }
-    if is_fill { f64::NAN } else { value.to_f64() }
+    widened
 }
