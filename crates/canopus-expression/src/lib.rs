@@ -29,12 +29,15 @@
 //! # Ok::<(), Error>(())
 //! ```
 
+mod compiler;
 mod expression;
 mod graph;
+mod instruction;
 mod kernels;
 mod lexer;
 mod operation;
 mod parser;
+mod prefetch;
 mod program;
 mod quote;
 mod suggestion;

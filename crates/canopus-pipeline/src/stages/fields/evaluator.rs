@@ -72,18 +72,14 @@ impl Evaluator<'_> {
         program
     }
 
-    /// The values of `feed` in `part`: where they lie if they can, or else in `room`.
-    fn read_feed<'v>(&self, feed: &'v Feed, part: &Part, room: &'v mut [f64]) -> &'v [f64] {
+    /// Fills `out` with the values of `feed` in `part`.
+    fn read_feed(&self, feed: &Feed, part: &Part, out: &mut [f64]) {
         match feed {
-            Feed::Field(field) => match field.in_place(part) {
-                Some(values) => return values,
-                None => field.read(part, room),
-            },
-            Feed::Position(axis) => axis.spread(part, room, |index| axis.position(index)),
-            Feed::Width(axis) => axis.spread(part, room, |index| axis.width(index)),
-            Feed::Derivative(derivative) => self.read_derivative(derivative, part, room),
+            Feed::Field(field) => field.read(part, out),
+            Feed::Position(axis) => axis.spread(part, out, |index| axis.position(index)),
+            Feed::Width(axis) => axis.spread(part, out, |index| axis.width(index)),
+            Feed::Derivative(derivative) => self.read_derivative(derivative, part, out),
         }
-        room
     }
 
     fn read_derivative(&self, derivative: &Derivative, part: &Part, out: &mut [f64]) {
@@ -104,9 +100,19 @@ impl Source for Evaluator<'_> {
         let count = part.region.len();
         let mut room = Buffer::new(program.inputs().len() * count);
         let mut inputs = Vec::with_capacity(program.inputs().len());
+        let mut streams = Vec::new();
         for (&input, room) in program.inputs().iter().zip(room.chunks_exact_mut(count)) {
-            inputs.push(self.read_feed(&self.feeds[input], part, room));
+            let feed = &self.feeds[input];
+            if let Feed::Field(field) = feed
+                && let Some(in_place) = field.in_place(part)
+            {
+                inputs.push(in_place);
+                streams.push(in_place);
+            } else {
+                self.read_feed(feed, part, room);
+                inputs.push(room);
+            }
         }
-        program.evaluate(&inputs, values);
+        program.evaluate_streaming(&inputs, &streams, values);
     }
 }

@@ -1,6 +1,6 @@
 //! Where a field's values lie, and how large their cells are, on a grid with straight axes.
 
-use smart_core::{Error, Part, Result, SharedField};
+use smart_core::{Error, Part, Result, SharedField, vectorized};
 
 /// Positions and cell sizes along one axis of a grid.
 #[derive(Clone, Copy)]
@@ -61,6 +61,11 @@ impl<'s> Axis<'s> {
 
     /// Fills `out`, which holds `part`, with what `value_at` gives for each index on this axis.
     pub(super) fn spread(&self, part: &Part, out: &mut [f64], value_at: impl Fn(usize) -> f64) {
+        vectorized!(|_| self.spread_values(part, out, &value_at));
+    }
+
+    #[inline(always)]
+    fn spread_values(&self, part: &Part, out: &mut [f64], value_at: impl Fn(usize) -> f64) {
         let indices = part.region.range(self.number);
         let repeats = part.stride(self.number);
         let period = indices.len() * repeats;
