@@ -3,7 +3,7 @@
 //! A vector has eight lanes on every processor, so sums round alike on all of them.
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
-use smart_core::simd::fetch_ahead;
+use smart_core::simd::{fetch, fetch_ahead};
 
 pub(crate) const LANES: usize = 8;
 
@@ -33,27 +33,31 @@ pub(crate) fn for_each_vector<S: Simd>(
 }
 
 /// Calls `each` with `values` and their `weights`, eight at a time. The last vectors are filled up
-/// with missing values.
+/// with `pad`, and with weights of 0.
 #[inline(always)]
 pub(crate) fn for_each_pair<S: Simd>(
     simd: S,
     values: &[f64],
     weights: &[f64],
+    pad: f64,
     mut each: impl FnMut(f64x8<S>, f64x8<S>),
 ) {
+    let run_length = values.len();
     let (value_vectors, last_values) = values.as_chunks::<LANES>();
     let (weight_vectors, last_weights) = weights[..values.len()].as_chunks::<LANES>();
     for (values, weights) in value_vectors.iter().zip(weight_vectors) {
-        each(load(simd, values), load(simd, weights));
+        // The runtime has just checked these weights, so the memory to wait for is the next run's.
+        fetch(weights, run_length);
+        each(load(simd, values), f64x8::from_slice(simd, weights));
     }
     if !last_values.is_empty() {
-        let padded = |last: &[f64]| {
-            let mut lanes = [f64::NAN; LANES];
+        let padded = |last: &[f64], pad: f64| {
+            let mut lanes = [pad; LANES];
             lanes[..last.len()].copy_from_slice(last);
             lanes
         };
-        let values = f64x8::from_slice(simd, &padded(last_values));
-        each(values, f64x8::from_slice(simd, &padded(last_weights)));
+        let values = f64x8::from_slice(simd, &padded(last_values, pad));
+        each(values, f64x8::from_slice(simd, &padded(last_weights, 0.0)));
     }
 }
 

@@ -1,11 +1,12 @@
 //! The bins along one axis: equal, logarithmic or listed.
 
-use fearless_simd::Simd;
+use fearless_simd::prelude::*;
 use smart_core::{Result, require, vectorized};
 
 use super::edges::ListedBins;
-use crate::bins::Bins;
-use crate::lanes::{LANES, load, to_integers};
+use crate::bins::{Bins, QuickBins};
+use crate::lanes::{LANES, load};
+use crate::tally::to_slots;
 
 const MAX_BINS: usize = 1 << 22;
 
@@ -108,13 +109,18 @@ impl BinAxis {
 /// Finds the slots of all whole vectors of `values`.
 #[inline(always)]
 fn find_equal_slots<S: Simd>(simd: S, bins: &Bins, values: &[f64], slots: &mut [u32]) {
-    let bins = bins.in_lanes(simd);
+    let quick = QuickBins::new(bins);
+    let exact = bins.in_lanes(simd);
     let (vectors, _) = values.as_chunks::<LANES>();
     let (slots, _) = slots.as_chunks_mut::<LANES>();
     for (slots, vector) in slots.iter_mut().zip(vectors) {
-        let found = to_integers(bins.slots(load(simd, vector)));
-        for lane in 0..LANES {
-            slots[lane] = found[lane] as u32;
+        let values = load(simd, vector);
+        if let Some(quick) = &quick
+            && let Some(found) = quick.slots(simd, values)
+        {
+            found.store_array(slots);
+        } else {
+            to_slots(simd, exact.slots(values)).store_array(slots);
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use smart_core::scratch::Buffer;
+use smart_core::simd::fetch;
 use smart_core::{
     CombinationMap, Job, Key, Record, Records, Reducer, Result, Run, require, vectorized,
 };
@@ -91,34 +92,16 @@ impl<A: Accumulator> Binning<A> {
         }
     }
 
-    /// Fills `keys` with those of the records whose members are `columns`.
-    fn find_keys(&self, columns: &[&[f64]], keys: &mut [u32]) {
-        let mut slots = Buffer::<u32>::new(keys.len());
-        if self.first_coordinate == 0 {
-            keys.fill(0);
-        } else {
-            vectorized!(|_| self.mark_missing(columns[0], keys));
+    /// Fills `keys` with those of the records that have these `coordinates`, one for each axis.
+    fn find_keys(&self, coordinates: &[&[f64]], keys: &mut [u32]) {
+        if let [axis] = &self.axes[..] {
+            return axis.find_slots(coordinates[0], keys);
         }
-        for (axis, coordinates) in self.axes.iter().zip(&columns[self.first_coordinate..]) {
+        let mut slots = Buffer::<u32>::new(keys.len());
+        keys.fill(0);
+        for (axis, coordinates) in self.axes.iter().zip(coordinates) {
             axis.find_slots(coordinates, &mut slots);
             vectorized!(|_| self.add_axis(&slots, axis.bins() as u32, keys));
-        }
-    }
-
-    #[inline(always)]
-    fn mark_missing(&self, values: &[f64], keys: &mut [u32]) {
-        for (key, &value) in keys.iter_mut().zip(values) {
-            *key = self.first_key(value);
-        }
-    }
-
-    /// The key of a record before any axis is looked at.
-    #[inline(always)]
-    fn first_key(&self, value: f64) -> u32 {
-        if value.is_finite() {
-            0
-        } else {
-            (self.bins + MISSING) as u32
         }
     }
 
@@ -149,14 +132,27 @@ fn add_to_bins<A: Accumulator>(
     let values = &values[..keys.len()];
     let length = keys.len() / STRETCHES;
     for offset in 0..length {
+        // The next run's values, in order.
+        fetch(values, values.len() + STRETCHES * offset);
         for stretch in 0..STRETCHES {
             let number = stretch * length + offset;
-            objects[keys[number] as usize].add(values[number], weight_of(number));
+            add_one(objects, keys[number], values[number], weight_of(number));
         }
     }
     for number in STRETCHES * length..keys.len() {
-        objects[keys[number] as usize].add(values[number], weight_of(number));
+        add_one(objects, keys[number], values[number], weight_of(number));
     }
+}
+
+/// Adds `value` to the object of `key`, or if it is missing to the last, which counts those.
+#[inline(always)]
+fn add_one<A: Accumulator>(objects: &mut [A], key: u32, value: f64, weight: f64) {
+    let key = if value.is_finite() {
+        key as usize
+    } else {
+        objects.len() - 1
+    };
+    objects[key].add(value, weight);
 }
 
 impl<A: Accumulator> Job for Binning<A> {
@@ -181,8 +177,11 @@ impl<A: Accumulator> Job for Binning<A> {
     }
 
     fn key(&self, record: Record) -> Option<Key> {
-        let (value, coordinates) = record.values().split_at(self.first_coordinate);
-        let mut key = value.first().map_or(0, |&value| self.first_key(value));
+        if !record.value().is_finite() {
+            return Some((self.bins + MISSING) as Key);
+        }
+        let coordinates = &record.values()[self.first_coordinate..];
+        let mut key = 0;
         for (axis, &coordinate) in self.axes.iter().zip(coordinates) {
             key = self.next_key(key, axis.slot(coordinate) as u32, axis.bins() as u32);
         }
@@ -203,7 +202,7 @@ impl<A: Accumulator> Job for Binning<A> {
         };
         let values = columns[0];
         let mut keys = Buffer::<u32>::new(values.len());
-        self.find_keys(&columns, &mut keys);
+        self.find_keys(&columns[self.first_coordinate..], &mut keys);
         let objects = reducer.objects();
         match run.weights() {
             Some(weights) => vectorized!(|_| add_to_bins(&keys, values, |at| weights[at], objects)),

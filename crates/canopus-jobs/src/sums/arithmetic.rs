@@ -68,6 +68,12 @@ impl Extent {
         max: f64::NEG_INFINITY,
     };
 
+    #[cold]
+    pub(super) fn widen(&mut self, value: f64) {
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
+    }
+
     #[inline(always)]
     pub(super) fn merge(&mut self, other: &Self) {
         self.count += other.count;

@@ -242,6 +242,7 @@ fn largest_terms<S: Simd>(simd: S, values: &[f64], weights: &[f64]) -> Largest {
         simd,
         values,
         weights,
+        f64::NAN,
         #[inline(always)]
         |values, weights| {
             let is_present = values.is_finite();

@@ -114,6 +114,9 @@ impl Arithmetic for Rounded {
             };
         };
         let values = run.values();
+        if let Some(sums) = vectorized!(|simd| weighted_sums_at_once(simd, values, weights)) {
+            return sums;
+        }
         match values.iter().find(|value| value.is_finite()) {
             Some(&first) => vectorized!(|simd| weighted_sums(simd, values, weights, first)),
             None => (Self::EMPTY, Extent::EMPTY),
@@ -206,6 +209,59 @@ fn sums_around<S: Simd, T: Float, const SKIPS_MISSING: bool>(
     (sums, extent)
 }
 
+/// One pass, around the first value. `None` if a value is missing, or that pivot turns out to lie
+/// so far from the mean that the variance would lose more than three digits.
+#[inline(always)]
+fn weighted_sums_at_once<S: Simd>(
+    simd: S,
+    values: &[f64],
+    weights: &[f64],
+) -> Option<(Rounded, Extent)> {
+    const MOST_CANCELLATION: f64 = 1e3;
+    let pivot = *values.first()?;
+    let pivots = f64x8::splat(simd, pivot);
+    let mut min = pivots;
+    let mut max = pivots;
+    let mut weight = f64x8::splat(simd, 0.0);
+    let mut deviations = weight;
+    let mut squares = weight;
+    for_each_pair(
+        simd,
+        values,
+        weights,
+        pivot,
+        #[inline(always)]
+        |values, weights| {
+            let deviation = values - pivots;
+            let weighted = weights * deviation;
+            min = min.min(values);
+            max = max.max(values);
+            weight += weights;
+            deviations += weighted;
+            squares += weighted * deviation;
+        },
+    );
+    let weight = total(weight);
+    let deviations = total(deviations);
+    let squares = total(squares);
+    let squares_around_mean = squares - deviations * deviations / weight;
+    let is_sound = squares.is_finite() && squares <= MOST_CANCELLATION * squares_around_mean;
+    let sums = Rounded {
+        weight,
+        sum: pivot * weight + deviations,
+        deviations,
+        squares,
+        pivot,
+        pivot_weight: weight.abs(),
+    };
+    let extent = Extent {
+        count: values.len() as u64,
+        min: min.reduce_min(),
+        max: max.reduce_max(),
+    };
+    is_sound.then_some((sums, extent))
+}
+
 /// Two passes: the first finds the mean, and the second, from the cache, the deviations from it.
 #[inline(always)]
 fn weighted_sums<S: Simd>(
@@ -226,6 +282,7 @@ fn weighted_sums<S: Simd>(
         simd,
         values,
         weights,
+        f64::NAN,
         #[inline(always)]
         |values, weights| {
             let is_present = values.is_finite();
@@ -263,6 +320,7 @@ fn weighted_sums<S: Simd>(
         simd,
         values,
         weights,
+        f64::NAN,
         #[inline(always)]
         |values, weights| {
             let is_present = values.is_finite();

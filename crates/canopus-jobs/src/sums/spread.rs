@@ -60,19 +60,11 @@ impl<A: Arithmetic> Accumulator for Spread<A> {
 
     #[inline(always)]
     fn add(&mut self, value: f64, weight: f64) {
-        let extent = &mut self.extent;
-        extent.count += 1;
-        // Unlike `f64::min`, these comparisons are one instruction each.
-        extent.min = if value < extent.min {
-            value
-        } else {
-            extent.min
-        };
-        extent.max = if value > extent.max {
-            value
-        } else {
-            extent.max
-        };
+        self.extent.count += 1;
+        // Few values are new extremes, so a branch is cheaper than storing both every time.
+        if value < self.extent.min || value > self.extent.max {
+            self.extent.widen(value);
+        }
         self.sums.add(value, weight);
     }
 
