@@ -121,14 +121,11 @@ fn count_true(flags: &[f64]) -> usize {
 
 #[inline(always)]
 fn any_missing(values: &[f64]) -> bool {
-    let mut missing = 0;
-    for line in values.chunks(64) {
-        crate::simd::fetch_ahead(line);
-        for value in line {
-            missing += usize::from(!value.is_finite());
-        }
+    let mut is_any_missing = false;
+    for value in values {
+        is_any_missing |= !value.is_finite();
     }
-    missing > 0
+    is_any_missing
 }
 
 /// Lists in `numbers`, which has a slot to spare, those of `count` records that are selected.

@@ -22,6 +22,11 @@ use crate::run::Run;
 const MAX_SPLITS: usize = 512;
 /// A split has this many values for each key of a dense map, to be worth making and merging it.
 const VALUES_PER_KEY: usize = 64;
+/// A large map gets only this many, or the work would stay on one thread: with 64, a histogram of
+/// four million bins would take 268 million values for one split.
+const LEAST_VALUES_PER_KEY: usize = 2;
+/// The number of splits that a large map is worth that price for.
+const FEW_SPLITS: usize = 8;
 
 /// A task in a pass, and the records that it reads.
 #[derive(Clone, Copy)]
@@ -53,9 +58,12 @@ fn blocks_per_split(reading: &Reading, blocks: usize) -> usize {
     let pieces = reading.records.field().pieces();
     let records: usize = pieces.map(|(region, _)| region.len()).sum();
     let values_per_block = (records / blocks.max(1) * reading.records.fields.len()).max(1);
-    let for_large_maps = (reading.task.dense_keys().saturating_mul(VALUES_PER_KEY))
-        .div_ceil(values_per_block)
-        .min(blocks);
+    let blocks_for = |values_per_key: usize| {
+        let values = reading.task.dense_keys().saturating_mul(values_per_key);
+        values.div_ceil(values_per_block).min(blocks)
+    };
+    let for_large_maps =
+        (blocks / FEW_SPLITS).clamp(blocks_for(LEAST_VALUES_PER_KEY), blocks_for(VALUES_PER_KEY));
     let for_few_splits = blocks.div_ceil(MAX_SPLITS);
     for_large_maps.max(for_few_splits).next_power_of_two()
 }
