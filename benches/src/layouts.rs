@@ -12,12 +12,14 @@ const FILL: f64 = 1e30;
 /// A smooth cube with a little noise, as a function of the indices.
 struct Cube {
     side: usize,
+    /// A sine for each index, which the axes share.
+    wave: Vec<f64>,
     noise: Vec<f64>,
 }
 
 impl Cube {
     fn value(&self, [i, j, k]: [usize; 3]) -> f64 {
-        let wave = (0.11 * i as f64).sin() * (0.07 * j as f64).cos() + (0.05 * k as f64).sin();
+        let wave = self.wave[i] * self.wave[j] + self.wave[k];
         wave + 0.01 * self.noise[((i * self.side + j) * self.side + k) % self.noise.len()]
     }
 
@@ -48,6 +50,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     let side = (bench.arguments.values as f64).cbrt() as usize / BLOCK_SIDE * BLOCK_SIDE;
     let cube = Cube {
         side,
+        wave: (0..side).map(|index| (0.07 * index as f64).sin()).collect(),
         noise: bench.noise(),
     };
     let shape = [side; 3];
