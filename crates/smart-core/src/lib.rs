@@ -36,6 +36,7 @@ mod guard;
 mod job;
 mod map;
 mod order;
+mod record_loops;
 mod records;
 mod reducer;
 mod region;

@@ -1,9 +1,10 @@
-//! One thread's reduction map, the record-by-record loop over it, and early emission.
+//! One thread's reduction map, the ways in which records reach it, and early emission.
 
 use crate::emitted::Emitted;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::map::{CombinationMap, Key, Objects};
+use crate::record_loops::{out_of_range, reduce_dense, reduce_sparse};
 use crate::region::Region;
 use crate::run::{Place, Record, Run, Tile};
 use crate::tile_records::TileRecords;
@@ -125,16 +126,17 @@ impl<'a, J: Job> Reducer<'a, J> {
     /// Reduces the records of `run` from the first to the last.
     #[inline]
     fn reduce_in_order(&mut self, job: &J, run: &Run) -> Result<()> {
-        let Objects::Dense(objects) = &mut self.map.0 else {
-            for record in run.records() {
-                self.reduce_record(job, record)?;
+        let emitted = self.early_emission.then_some(&mut self.emitted);
+        let peak = &mut self.peak;
+        match (&mut self.map.0, run.width) {
+            (Objects::Dense(objects), 1) => reduce_dense::<J, true>(job, run, objects, emitted),
+            (Objects::Dense(objects), _) => reduce_dense::<J, false>(job, run, objects, emitted),
+            (Objects::Sparse(objects), 1) => {
+                reduce_sparse::<J, true>(job, run, objects, peak, emitted)
             }
-            return Ok(());
-        };
-        if run.width == 1 {
-            reduce_dense::<J, true>(job, run, objects, self.early_emission, &mut self.emitted)
-        } else {
-            reduce_dense::<J, false>(job, run, objects, self.early_emission, &mut self.emitted)
+            (Objects::Sparse(objects), _) => {
+                reduce_sparse::<J, false>(job, run, objects, peak, emitted)
+            }
         }
     }
 
@@ -209,57 +211,4 @@ impl<'a, J: Job> Reducer<'a, J> {
         }
         Ok(())
     }
-}
-
-/// Reduces the records of `run` into an array of objects. This is the hot loop of a user's job.
-///
-/// It is a function of its own, and never inlined, because the compiler then knows that nothing
-/// else reaches `objects`, and can keep the job's fields in registers. `HAS_WIDTH_ONE` removes the
-/// loops within a record.
-#[inline(never)]
-fn reduce_dense<J: Job, const HAS_WIDTH_ONE: bool>(
-    job: &J,
-    run: &Run,
-    objects: &mut [J::Object],
-    early_emission: bool,
-    emitted: &mut Emitted<J::Output>,
-) -> Result<()> {
-    let key_range = objects.len();
-    let width = if HAS_WIDTH_ONE { 1 } else { run.width };
-    let mut failed_conversion = None;
-    for (number, values) in run.values().chunks_exact(width).enumerate() {
-        let record = Record::new(values, run, number);
-        if !J::SEES_MISSING && !record.is_present() {
-            continue;
-        }
-        let mut stray_key = None;
-        job.keys(record, |key| {
-            let Some(object) = objects.get_mut(key as usize) else {
-                stray_key = Some(key);
-                return;
-            };
-            job.accumulate(key, record, object);
-            if early_emission && job.trigger(key, object) {
-                let complete = std::mem::replace(object, job.new_object());
-                match job.convert(key, complete) {
-                    Ok(output) => emitted.push(key, output),
-                    Err(error) => failed_conversion = Some(error),
-                }
-            }
-        });
-        if let Some(key) = stray_key {
-            return Err(out_of_range(key, key_range));
-        }
-    }
-    match failed_conversion {
-        Some(error) => Err(error),
-        None => Ok(()),
-    }
-}
-
-#[cold]
-fn out_of_range(key: Key, key_range: usize) -> Error {
-    Error::job(format!(
-        "key {key} is outside the job's key range of {key_range}"
-    ))
 }

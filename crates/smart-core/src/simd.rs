@@ -1,7 +1,7 @@
 //! Chooses the instruction set of vector kernels at run time. For this workspace's crates only.
 //!
-//! Kernels use vectors of a fixed number of lanes, and no fused multiply-add reaches a result, so
-//! every instruction set gives the same bits.
+//! Kernels use vectors of a fixed number of lanes, and a multiply-add that reaches a result is
+//! fused on every instruction set or on none. So all give the same bits.
 
 use std::cell::Cell;
 use std::sync::LazyLock;
