@@ -26,6 +26,7 @@ mod demand;
 mod engine;
 mod file;
 mod history;
+mod kept;
 mod outcome;
 mod output_names;
 mod pipeline;
