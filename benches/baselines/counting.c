@@ -14,17 +14,45 @@ void copy_memory(const double *a, long n, double *out) {
     for (long i = 0; i < n; i++) out[i] = a[i] + 1.0;
 }
 
-void histogram(const double *a, long n, double *out) {
-    enum { BINS = 1200 };
-    long counts[BINS] = {0};
+/* Two ways to take a histogram. Which is faster depends on the processor, so both are timed. */
+enum { MOST_BINS = 1200 };
+
+static void count_one_by_one(const double *a, long n, unsigned bins, double *out) {
+    long counts[MOST_BINS] = {0};
+    const double scale = bins / (HIGH - LOW);
 #pragma omp parallel for reduction(+ : counts)
     for (long i = 0; i < n; i++) {
-        long bin = (long)((a[i] - LOW) * (BINS / (HIGH - LOW)));
-        if ((unsigned long)bin < BINS) counts[bin]++;
+        long bin = (long)((a[i] - LOW) * scale);
+        if ((unsigned long)bin < bins) counts[bin]++;
     }
-    for (int bin = 0; bin < BINS; bin++) out[bin] = counts[bin];
-    sum_over_ranks(out, BINS);
+    for (unsigned bin = 0; bin < bins; bin++) out[bin] = counts[bin];
+    sum_over_ranks(out, bins);
 }
+
+/* Finds a batch of bins in vector lanes, and then counts them. */
+static void count_in_lanes(const double *a, long n, unsigned bins, double *out) {
+    enum { BATCH = 64 };
+    long counts[MOST_BINS + 1] = {0};
+    const double scale = bins / (HIGH - LOW);
+#pragma omp parallel for reduction(+ : counts)
+    for (long first = 0; first < n; first += BATCH) {
+        unsigned batch[BATCH];
+#pragma omp simd
+        for (int i = 0; i < BATCH; i++) {
+            unsigned bin = (int)((a[first + i] - LOW) * scale);
+            batch[i] = bin < bins ? bin : bins;
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < BATCH; i++) counts[batch[i]]++;
+    }
+    for (unsigned bin = 0; bin < bins; bin++) out[bin] = counts[bin];
+    sum_over_ranks(out, bins);
+}
+
+void histogram_100(const double *a, long n, double *out) { count_one_by_one(a, n, 100, out); }
+void histogram_1200(const double *a, long n, double *out) { count_one_by_one(a, n, 1200, out); }
+void histogram_100_in_lanes(const double *a, long n, double *out) { count_in_lanes(a, n, 100, out); }
+void histogram_1200_in_lanes(const double *a, long n, double *out) { count_in_lanes(a, n, 1200, out); }
 
 /* The two fields are the halves of `a`. */
 void mutual_information(const double *a, long n, double *out) {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,21 +10,34 @@ from scipy.ndimage import median_filter
 from setting import Setting, Table, canopus, verdict
 
 AGAINST_C = {
-    "histogram": ("Histogram, 1,200 bins", 1.0),
+    "histogram_100": ("Histogram, 100 bins", 1.5),
+    "histogram_1200": ("Histogram, 1,200 bins", 1.5),
     "grid_aggregation": ("Grid aggregation, cells of 1,000", 1.0),
     "mutual_information": ("Mutual information, 100 × 100 bins", 1.0),
     "kernel_density": ("Kernel density, 200 points", 1.0),
     "savitzky_golay": ("Savitzky-Golay, window 25", 1.0),
-    "kmeans_4": ("k-means, 4 dimensions, k = 8, 10 rounds, against scalar C", 2.0),
-    "kmeans_64": ("k-means, 64 dimensions", 2.0),
+    "kmeans_4": ("k-means, 4 dimensions, k = 8, 10 rounds", 1.5),
+    "kmeans_64": ("k-means, 64 dimensions", 1.5),
     "logistic_regression": ("Logistic regression, 15 dimensions, 10 rounds", 1.5),
-    "moving_average": ("Moving average, window 25", 1.5),
+    "moving_average": ("Moving average, window 25", 1.0),
+    "average_against_copy": ("The same, against a copy", 0.9),
     "moving_median": ("Moving median, window 25", 2.5),
 }
+WAYS_ON_TWO_CORES = ("on_two_threads", "in_c", "on_two_ranks")
+
+
+def against_best_c(setting: Setting, ranks: int = 0) -> dict[str, Any]:
+    """Where a job has two baselines, only the comparison with the faster one counts."""
+    found = setting.native("analytics", ranks=ranks)
+    for name in AGAINST_C:
+        if in_lanes := found.get(f"{name}_in_lanes"):
+            found[name] = min(found[name], in_lanes, key=lambda line: line["speedup"])
+    return found
 
 
 def against_c(setting: Setting) -> Iterator[Table]:
-    alone, shared = setting.native("analytics"), setting.native("analytics", ranks=setting.ranks)
+    alone = against_best_c(setting)
+    shared = against_best_c(setting, setting.ranks)
     read, copy = (alone[name]["theirs_ns"] for name in ("read_memory", "copy_memory"))
     table = Table(
         "The analytics against C",
@@ -37,7 +51,8 @@ def against_c(setting: Setting) -> Iterator[Table]:
         table.rows.append([label, *times, shared[name]["speedup"], target, verdict(times[2], target)])
 
     figure = Figure(figsize=(8, 3.6), layout="constrained")
-    axes, labels = figure.subplots(), [label.split(", 1")[0] for label, _ in AGAINST_C.values()]
+    axes = figure.subplots()
+    labels = [label.split(", k =")[0].removesuffix(", 10 rounds") for label, _ in AGAINST_C.values()]
     axes.barh(labels, [alone[name]["speedup"] - 1 for name in AGAINST_C], left=1, color="#3b75af")
     axes.plot([target for _, target in AGAINST_C.values()], labels, "k|", markersize=14, label="target")
     axes.set_xscale("log")
@@ -106,16 +121,31 @@ def runtime(setting: Setting) -> Iterator[Table]:
     alone = setting.native("runtime")
     speedups = [
         ("A record-by-record job with a key range, against the same loop by hand", alone["user_job"]["speedup"], 0.95),
+        ("One with 1,000 sparse keys, against a loop over a hash map", alone["sparse_user_job_1000"]["speedup"], 0.95),
+        ("The same with 100,000 keys", alone["sparse_user_job_100000"]["speedup"], 0.95),
         ("Moving median against SciPy's, from file to file", median_against_scipy(setting), 2.5),
         ("Stats and histogram in one pipeline, against the two apart", alone["shared_pass"]["speedup"], 1.1),
         ("A histogram in place, against one on a copy", alone["no_copy"]["speedup"], 1.0),
     ]
-    for name, found in (setting.native("scaling") | setting.native("scaling", ranks=2)).items():
-        speedups.append((f"Efficiency of {name.replace('_', ' ')}", found["speedup"] / 2, 0.93))
     cost = setting.native("runtime", ranks=setting.ranks, values=64_000)["step_cost"]["microseconds"]
     rows = [[label, found, target, verdict(found, target)] for label, found, target in speedups]
     rows.append([f"A step with one small job on {setting.ranks} ranks, µs", cost, "under 100", verdict(100, cost)])
     yield Table("The runtime", "Ratios above 1 favour Canopus.", ["Measured", "Found", "Target", ""], list(rows))
+
+
+def efficiency(setting: Setting) -> Iterator[Table]:
+    table = Table(
+        "Efficiency on two cores",
+        "The speedup over one thread, halved. Threads are pinned. C's own efficiency, with OpenMP in the same "
+        "process, shows what the machine allowed.",
+        ["Job", "Two threads", "C on two threads", "Two ranks", "Target", ""],
+    )
+    found = setting.native("scaling", variables=["OMP_PROC_BIND=true"])
+    found |= setting.native("scaling", ranks=2)
+    for job, label in [("kmeans", "k-means, 4 dimensions"), ("median", "Moving median, window 25")]:
+        threads, in_c, ranks = (found[f"{job}_{way}"]["speedup"] / 2 for way in WAYS_ON_TWO_CORES)
+        table.rows.append([label, threads, in_c, ranks, 0.93, verdict(min(threads, ranks), 0.93)])
+    yield table
 
 
 def memory(setting: Setting) -> Iterator[Table]:
@@ -139,6 +169,7 @@ def memory(setting: Setting) -> Iterator[Table]:
     if not setting.quick:
         add("Stats, histogram and k-means on a step of 512 MB", "memory", "analytics_memory")
         add("Refactoring a step of 512 MB of noise, in two layers", "memory", "refactor_memory")
+    add("Twenty steps of a histogram of 100,000 bins", "kept-results", "kept_results")
     for steps in [1000] if setting.quick else [1000, 10_000]:
         add(f"Writing {steps:,} small steps to two tiers", "store", f"write_{steps}_steps")
     add(f"Writing a step of {setting.values // 10:,} values", "store", "write_tenth_of_values")

@@ -2,22 +2,22 @@
 
 import argparse
 import os
-import platform
-import re
 import sys
 import tempfile
 from pathlib import Path
 
 import analytics
+import machine
 import simulations
 import storage
-from setting import ROOT, Setting, run
+from setting import ROOT, Setting
 
 EXPERIMENTS = [
     analytics.against_c,
     analytics.layouts,
     analytics.questions,
     analytics.runtime,
+    analytics.efficiency,
     storage.sizes,
     storage.mesh_sizes,
     storage.speed,
@@ -28,15 +28,6 @@ EXPERIMENTS = [
     analytics.projection,
 ]
 MARK = "<!-- scripts/bench --update-docs writes all that follows. -->\n"
-
-
-def hardware() -> str:
-    processor = Path("/proc/cpuinfo").read_text()
-    name = next(iter(re.findall(r"model name\s*: (.*)", processor)), platform.machine())
-    vectors = next((f" with {unit.upper()}" for unit in ("avx512f", "avx2") if unit in processor), "")
-    rust = run("rustc", "--version").split(" (")[0]
-    compiler = run(os.environ.get("MPICC", "mpicc"), "-dumpversion").strip()
-    return f"Measured on {len(os.sched_getaffinity(0))} cores of an {name}{vectors}; {rust}; C compiler {compiler}.\n"
 
 
 def main() -> None:
@@ -60,12 +51,13 @@ def main() -> None:
     )
     setting.images.mkdir(parents=True, exist_ok=True)
     parts = [page.read_text().split(MARK)[0] + MARK] if options.update_docs else []
-    parts.append(hardware())
+    parts.append(machine.in_full())
+    conditions = machine.in_brief(options.scratch)
     for experiment in (each for each in EXPERIMENTS if options.only in each.__name__):
         with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
             os.chdir(scratch)
             for table in experiment(setting):
-                parts.append(table.markdown())
+                parts.append(table.markdown(conditions))
                 print(parts[-1], flush=True)
     page.write_text("\n".join(parts))
     print(f"wrote {page}", file=sys.stderr)

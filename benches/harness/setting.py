@@ -46,7 +46,7 @@ class Table:
     rows: list[Sequence[object]] = field(default_factory=list)
     picture: str | None = None
 
-    def markdown(self) -> str:
+    def markdown(self, machine: str = "") -> str:
         def cell(value: object) -> str:
             if not isinstance(value, float):
                 return str(value).replace("|", "\\|")
@@ -55,7 +55,8 @@ class Table:
         lines = [self.columns, ["---"] * len(self.columns), *self.rows]
         table = "\n".join(f"| {' | '.join(map(cell, line))} |" for line in lines)
         picture = f"\n![{self.title}](images/{self.picture})\n" if self.picture else ""
-        return f"### {self.title}\n\n{self.method}\n\n{table}\n{picture}"
+        conditions = f"*{machine}*\n\n" if machine else ""
+        return f"### {self.title}\n\n{self.method}\n\n{conditions}{table}\n{picture}"
 
 
 @dataclass
@@ -78,11 +79,15 @@ class Setting:
     def launched(self, ranks: int) -> list[str]:
         return [*shlex.split(self.launcher), str(ranks)] if ranks else []
 
-    def native(self, experiment: str, only: str = "", *, ranks: int = 0, values: int = 0) -> dict[str, Any]:
-        """What an experiment of `canopus-bench` measured, by name."""
+    def native(
+        self, experiment: str, only: str = "", *, ranks: int = 0, values: int = 0, variables: Sequence[str] = ()
+    ) -> dict[str, Any]:
+        """What an experiment of `canopus-bench` measured, by name. `variables` are added to its environment."""
         program = [*self.launched(ranks), TARGET / "release/canopus-bench", experiment, f"--only={only}"]
         sizes = ["--values", values or self.values, "--repeats", self.repeats]
-        said = run(*program, *sizes, "--scratch", Path.cwd(), "--baselines", TARGET / "bench/baselines.so")
+        said = run(
+            "env", *variables, *program, *sizes, "--scratch", Path.cwd(), "--baselines", TARGET / "bench/baselines.so"
+        )
         return {line["name"]: line for line in map(json.loads, said.splitlines())}
 
     def race(self, ours: Work, theirs: Work) -> tuple[float, float, float]:

@@ -37,6 +37,27 @@ impl Comparison<'_> {
         Ok(())
     }
 
+    /// Times the moving average against a copy, which reads and writes as much.
+    fn average_against_copy(&self, records: &Records) -> Result<()> {
+        let name = "average_against_copy";
+        if !self.bench.wants(name) {
+            return Ok(());
+        }
+        let job = MovingAverage::new(WINDOW, 0)?;
+        let mut averages = vec![0.0; self.values.len()];
+        let mut copy = vec![0.0; self.values.len()];
+        let first = (self.bench.comm.rank() * self.values.len()) as Key;
+        self.bench.compare(
+            name,
+            self.values.len(),
+            &mut || {
+                let mut task = Task::new(job.clone()).emit_into(first, &mut averages);
+                self.scheduler.run(&mut task, records)
+            },
+            &mut || self.baseline("copy_memory", &mut copy),
+        )
+    }
+
     /// Compares a job with a small result, which `read` lays out as the baseline does.
     fn reduction<J: Job>(
         &self,
@@ -108,12 +129,20 @@ pub fn run(bench: &Bench) -> Result<()> {
     let all = &fields[0].records();
 
     compare.memory_speed()?;
+    compare.average_against_copy(all)?;
 
-    let job = Histogram::new(1200, RANGE)?;
-    compare.reduction("histogram", job, all, 1e-4, |job, map| {
-        let counts = job.result(map).counts;
-        counts.iter().map(|&count| count as f64).collect()
-    })?;
+    for bins in [100, 1200] {
+        for name in [
+            format!("histogram_{bins}"),
+            format!("histogram_{bins}_in_lanes"),
+        ] {
+            let job = Histogram::new(bins, RANGE)?;
+            compare.reduction(&name, job, all, 1e-4, |job, map| {
+                let counts = job.result(map).counts;
+                counts.iter().map(|&count| count as f64).collect()
+            })?;
+        }
+    }
 
     let job = MutualInformation::new(100, [RANGE; 2])?;
     let pairs = Records::across(&[&fields[1], &fields[2]])?;

@@ -20,6 +20,8 @@ pub enum Experiment {
     Scaling,
     /// Extra memory for one large step
     Memory,
+    /// Extra memory for the results that a pipeline remembers
+    KeptResults,
     /// Early emission on and off
     Emission,
     /// Stores with ten times the steps and the values

@@ -20,6 +20,15 @@ impl Baselines {
         Ok(Self(ManuallyDrop::new(library)))
     }
 
+    /// Sets the number of threads for the baselines that follow.
+    pub fn use_threads(&self, threads: i32) -> Result<()> {
+        // SAFETY: this is the signature that OpenMP gives the function.
+        let symbol = unsafe { self.0.get::<extern "C" fn(i32)>(b"omp_set_num_threads") };
+        let set_threads = symbol.map_err(|cause| Error::usage(cause.to_string()))?;
+        set_threads(threads);
+        Ok(())
+    }
+
     /// Runs the baseline called `name` on `values`. `out` must have room for its answer.
     pub fn run(&self, name: &str, values: &[f64], out: &mut [f64]) -> Result<()> {
         // SAFETY: every function of the library has the signature `Baseline`.

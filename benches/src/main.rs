@@ -37,6 +37,7 @@ fn main() -> Result<()> {
         Experiment::Runtime => runtime::run(&bench),
         Experiment::Scaling => scaling::run(&bench),
         Experiment::Memory => memory::large_step(&bench),
+        Experiment::KeptResults => memory::kept_results(&bench),
         Experiment::Emission => memory::emission(&bench),
         Experiment::Store => store::run(&bench),
         Experiment::Mesh => mesh::run(&bench),

@@ -74,6 +74,20 @@ pub fn large_step(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
+/// What a pipeline holds once it remembers as many results of a large histogram as it ever will.
+pub fn kept_results(bench: &Bench) -> Result<()> {
+    let values = bench.noise();
+    let job = "job = [{ kind = 'histogram', field = 'a', bins = 100000, range = [-4, 4] }]";
+    measure(bench, "kept_results", &mut || {
+        let mut stepper = Stepper::open(bench, "kept", job)?;
+        // Each step has other values, so that its counts differ.
+        for step_values in values.chunks_exact(values.len() / 20) {
+            stepper.step(bench.field("a", step_values))?;
+        }
+        Ok(())
+    })
+}
+
 /// What early emission saves, with the windows of 7 and 11 that the Smart paper uses.
 pub fn emission(bench: &Bench) -> Result<()> {
     let values = bench.noise();

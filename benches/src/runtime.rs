@@ -1,7 +1,9 @@
 //! What the runtime itself costs.
 
+use std::collections::BTreeMap;
 use std::hint::black_box;
 
+use rustc_hash::FxHashMap;
 use serde_json::json;
 use smart_core::comm::OneProcess;
 use smart_core::{Field, Job, Key, Piece, Record, Result, Scheduler, Settings, Task};
@@ -17,7 +19,8 @@ type Bin = (u64, f64);
 
 /// A user's job, with only the record-by-record methods. It sorts values from -4 up into bins.
 struct Profile {
-    bins: usize,
+    /// `None` keeps the bins in a hash map.
+    bins: Option<usize>,
     /// The number of bins in one unit of value.
     scale: f64,
 }
@@ -31,7 +34,7 @@ impl Job for Profile {
     }
 
     fn key_range(&self) -> Option<usize> {
-        Some(self.bins)
+        self.bins
     }
 
     fn key(&self, record: Record) -> Option<Key> {
@@ -61,6 +64,19 @@ fn profile_by_hand(values: &[f64], bins: usize, scale: f64) -> Vec<Bin> {
     profile
 }
 
+/// The same, over the hash map that the runtime uses.
+#[inline(never)]
+fn sparse_profile_by_hand(values: &[f64], scale: f64) -> FxHashMap<Key, Bin> {
+    let mut profile = FxHashMap::default();
+    for &value in values.iter().filter(|value| value.is_finite()) {
+        let key = ((value + 4.0) * scale) as Key;
+        let (count, sum): &mut Bin = profile.entry(key).or_default();
+        *count += 1;
+        *sum += value;
+    }
+    profile
+}
+
 /// The counts and the sums of `bins`, as one list.
 fn flattened<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> Vec<f64> {
     let mut numbers = Vec::new();
@@ -77,7 +93,10 @@ fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
     let bins = black_box(100);
     let scale = black_box(12.5);
     let mut scheduler = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
-    let mut task = Task::new(Profile { bins, scale });
+    let mut task = Task::new(Profile {
+        bins: Some(bins),
+        scale,
+    });
     let mut by_hand = Vec::new();
     let shape = [values.len()];
     let field = scheduler.share(Field::new("a", &shape).piece(Piece::new(values, &shape)))?;
@@ -94,9 +113,37 @@ fn user_job(bench: &Bench, values: &[f64]) -> Result<()> {
     bench.require_same("user_job", &ours, &flattened(&by_hand), 1e-10)
 }
 
+/// The same for a job without a key range, whose values name up to `keys` keys.
+fn sparse_user_job(bench: &Bench, values: &[f64], keys: usize) -> Result<()> {
+    let name = format!("sparse_user_job_{keys}");
+    if !bench.wants(&name) {
+        return Ok(());
+    }
+    let scale = black_box(keys as f64 / 8.0);
+    let mut scheduler = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
+    let mut task = Task::new(Profile { bins: None, scale });
+    let mut by_hand = FxHashMap::default();
+    let shape = [values.len()];
+    let field = scheduler.share(Field::new("a", &shape).piece(Piece::new(values, &shape)))?;
+    bench.compare(
+        &name,
+        values.len(),
+        &mut || scheduler.run(&mut task, &field.records()),
+        &mut || {
+            by_hand = sparse_profile_by_hand(values, scale);
+            Ok(())
+        },
+    )?;
+    let ours = flattened(task.map().iter().map(|(_, bin)| bin));
+    let by_key = BTreeMap::from_iter(by_hand);
+    bench.require_same(&name, &ours, &flattened(by_key.values()), 1e-10)
+}
+
 pub fn run(bench: &Bench) -> Result<()> {
     let values = bench.noise();
     user_job(bench, &values)?;
+    sparse_user_job(bench, &values, 1000)?;
+    sparse_user_job(bench, &values, 100_000)?;
 
     // Two jobs in one pass, against a pass for each.
     let field = || bench.field("a", &values);

@@ -4,6 +4,7 @@ use canopus_jobs::{KMeans, MovingMedian};
 use smart_core::comm::{Communicator, OneProcess};
 use smart_core::{Field, Piece, Records, Result, Scheduler, Settings, Task};
 
+use crate::baselines::Baselines;
 use crate::timing::Bench;
 
 enum Workload {
@@ -16,6 +17,13 @@ impl Workload {
         match self {
             Self::KMeans { .. } => "kmeans",
             Self::MovingMedian => "median",
+        }
+    }
+
+    fn baseline(&self) -> &'static str {
+        match self {
+            Self::KMeans { .. } => "kmeans_4",
+            Self::MovingMedian => "moving_median",
         }
     }
 
@@ -48,9 +56,15 @@ pub fn run(bench: &Bench) -> Result<()> {
     let init = bench.first_centroids(&values, 4)?;
     let has_ranks = bench.comm.size() > 1;
     let workers = if has_ranks { "ranks" } else { "threads" };
-    let threads = if has_ranks { 1 } else { 2 };
+    let mut settings = Settings::with_threads(1);
+    if !has_ranks {
+        settings.threads = Some(2);
+        settings.cores = vec![0, 1];
+    }
     let mut alone = Scheduler::new(&OneProcess, &Settings::with_threads(1))?;
-    let mut together = Scheduler::new(bench.comm, &Settings::with_threads(threads))?;
+    let mut together = Scheduler::new(bench.comm, &settings)?;
+    // Only now: with OMP_PROC_BIND, loading pins this thread, and hides the other core from it.
+    let baselines = Baselines::load(&bench.arguments.baselines)?;
 
     for workload in [Workload::KMeans { init }, Workload::MovingMedian] {
         let mut on_two = || workload.run(&values, bench.comm, &mut together);
@@ -62,6 +76,27 @@ pub fn run(bench: &Bench) -> Result<()> {
         };
         let name = format!("{}_on_two_{workers}", workload.name());
         bench.compare(&name, values.len(), &mut on_two, &mut on_one)?;
+        if !has_ranks {
+            compare_c(bench, &baselines, &workload, &values)?;
+        }
     }
     Ok(())
+}
+
+/// Times C on two threads against C on one, which shows what the machine allows just now.
+fn compare_c(
+    bench: &Bench,
+    baselines: &Baselines,
+    workload: &Workload,
+    values: &[f64],
+) -> Result<()> {
+    let on_threads = |threads: i32| {
+        let mut out = vec![0.0; values.len()];
+        move || {
+            baselines.use_threads(threads)?;
+            baselines.run(workload.baseline(), values, &mut out)
+        }
+    };
+    let name = format!("{}_in_c", workload.name());
+    bench.compare(&name, values.len(), &mut on_threads(2), &mut on_threads(1))
 }
