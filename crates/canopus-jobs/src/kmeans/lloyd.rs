@@ -6,7 +6,8 @@
 use serde::Serialize;
 use smart_core::{CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, require};
 
-use super::assignment::{Centroids, Cluster};
+use super::assignment::Centroids;
+use super::cluster::Cluster;
 use super::limits::check_size;
 use super::nearest::{nearest, squared_distance};
 use crate::checks::check_iterations;
@@ -159,7 +160,10 @@ impl Job for KMeans {
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
-        let left_out = self.centroids.assign(run.values(), reducer.objects());
+        let is_last_step = self.steps_taken + 1 == self.iterations;
+        let left_out = self
+            .centroids
+            .assign(run.values(), reducer.objects(), is_last_step);
         reduce_left_out(self, run, &left_out, reducer)
     }
 }

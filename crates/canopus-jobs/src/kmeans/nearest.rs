@@ -3,6 +3,7 @@
 use fearless_simd::{f64x8, prelude::*};
 
 use crate::columns::fetch_next_group;
+use crate::lanes::{LANES, to_integers};
 
 #[inline]
 pub(super) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
@@ -37,12 +38,13 @@ pub(super) fn nearest(record: &[f64], centroids: &[f64]) -> Nearest {
 }
 
 /// How many centroids are measured at a time, so that their sums do not wait for each other.
-const BLOCK: usize = 8;
+/// The sums of more would not fit the registers of AVX2.
+const BLOCK: usize = 4;
 
 /// Centroids in the order in which [`nearest_of_eight`] reads them.
 ///
-/// A block is stored member by member: the `x` of its eight centroids, then their `y`, and so on.
-#[derive(Clone, Debug)]
+/// A block is stored member by member: the `x` of its four centroids, then their `y`, and so on.
+#[derive(Clone, Debug, Default)]
 pub(super) struct CentroidBlocks {
     full: Vec<[f64; BLOCK]>,
     /// The centroids after the last full block, as blocks of one.
@@ -70,11 +72,18 @@ pub(super) struct LaneNearest<S: Simd> {
     pub(super) squared_distance: f64x8<S>,
 }
 
+impl<S: Simd> LaneNearest<S> {
+    #[inline(always)]
+    pub(super) fn numbers(&self) -> [u32; LANES] {
+        to_integers(self.number).map(|number| number as u32)
+    }
+}
+
 /// [`nearest`] for the eight records in `columns`. They are the first of `records`, which serves
 /// to prefetch later ones.
 ///
 /// Differences are squared as they are. The cheaper form with dot products loses digits on data far
-/// from the origin, so `screen` uses that only to rule centroids out.
+/// from the origin, so the screens use that only to rule centroids out.
 #[inline(always)]
 pub(super) fn nearest_of_eight<S: Simd>(
     simd: S,
@@ -133,13 +142,13 @@ struct Search<S: Simd> {
 }
 
 impl<S: Simd> Search<S> {
-    /// Takes in the squared distances to the next `N` centroids, where `N` is 1 or 8.
+    /// Takes in the squared distances to the next `N` centroids, where `N` is 1 or 4.
     #[inline(always)]
     fn consider<const N: usize>(&mut self, distances: [f64x8<S>; N]) {
         // Comparing each with the best so far would make one long chain. A knockout of halves
-        // finds the least in three rounds.
+        // finds the least in two rounds.
         let mut remaining = distances;
-        for half in [4, 2, 1] {
+        for half in [2, 1] {
             if half < N {
                 for at in 0..half {
                     remaining[at] = remaining[at].min(remaining[at + half]);

@@ -1,23 +1,22 @@
 //! First centroids by k-means++: each is a record, drawn with a chance in proportion to its squared
 //! distance from the nearest centroid drawn before.
 //!
-//! A draw is a race. Each record waits for a random time, exponentially distributed with its weight
-//! as the rate, and the shortest wait wins. Of records with weights 1 and 3, the second then wins
-//! three times in four, and no total of the weights is needed. The random numbers come from the
-//! records' global indices, so any split of the records finds the same winner.
+//! One pass over the records makes many draws, as `race` explains, so a few passes make all. The
+//! random numbers come from the records' global indices, so any split of the records finds the same
+//! winners.
 
 use fearless_simd::{f64x8, prelude::*};
-use serde::{Deserialize, Serialize};
 use smart_core::{
     CombinationMap, Flow, Job, Key, Record, Records, Reducer, Result, Run, vectorized,
 };
 
 use super::limits::check_size;
 use super::nearest::{CentroidBlocks, nearest, nearest_of_eight};
+use super::race::{Leaders, Runner};
 use crate::columns::{group_count, load_columns, reduce_left_out};
 use crate::lanes::LANES;
 
-/// Draws first centroids for [`KMeans`](crate::KMeans), one in each iteration.
+/// Draws first centroids for [`KMeans`](crate::KMeans), in a few iterations.
 #[derive(Clone, Debug)]
 pub struct KMeansSeeding {
     k: usize,
@@ -25,23 +24,7 @@ pub struct KMeansSeeding {
     width: usize,
     /// Those drawn so far, one after another.
     centroids: Vec<f64>,
-}
-
-/// The reduction object of [`KMeansSeeding`]: the record with the shortest wait so far.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Leader {
-    time: f64,
-    index: u64,
-    /// Empty until a record has entered the race.
-    values: Vec<f64>,
-}
-
-impl Leader {
-    /// Whether record `index`, which waits for `time`, takes the lead. The lower index wins a tie.
-    #[inline(always)]
-    fn loses_to(&self, time: f64, index: u64) -> bool {
-        (time, index) < (self.time, self.index)
-    }
+    blocks: CentroidBlocks,
 }
 
 impl KMeansSeeding {
@@ -53,6 +36,7 @@ impl KMeansSeeding {
             seed,
             width: 1,
             centroids: Vec::new(),
+            blocks: CentroidBlocks::default(),
         })
     }
 
@@ -65,62 +49,75 @@ impl KMeansSeeding {
         Some(centroids.map(<[f64]>::to_vec).collect())
     }
 
-    /// A random number between 0 and 1, which depends only on the seed, the draw and `index`.
+    /// How many records a pass keeps. More make for fewer passes, and change no record's chances.
+    #[inline(always)]
+    fn places(&self) -> usize {
+        const MAX_VALUES: usize = 1 << 22;
+        // The first centroid gives the weights their meaning, so it is drawn alone.
+        if self.centroids.is_empty() {
+            return 1;
+        }
+        (4 * self.k + 64).min(MAX_VALUES.div_ceil(self.width))
+    }
+
+    /// A random number between 0 and 1, which depends only on the seed, the pass and `index`.
     #[inline(always)]
     fn uniform(&self, index: u64) -> f64 {
-        // The number of coordinates drawn so far tells the draws apart.
-        let draw = self.centroids.len() as u64;
-        let stream = scramble(self.seed ^ draw.rotate_left(32));
+        // The number of coordinates drawn so far tells the passes apart.
+        let pass = self.centroids.len() as u64;
+        let stream = scramble(self.seed ^ pass.rotate_left(32));
         let top_53_bits = scramble(stream.wrapping_add(index)) >> 11;
         (top_53_bits as f64 + 0.5) * (0.5 * f64::EPSILON)
     }
 
     /// Enters `record` in the race. `squared_distance` is to its nearest centroid.
     #[inline(always)]
-    fn race(&self, record: Record, squared_distance: f64, leader: &mut Leader) {
+    fn race(&self, record: Record, squared_distance: f64, leaders: &mut Leaders) {
         // In the first draw all records have the same chance.
         let weight = if self.centroids.is_empty() {
             1.0
         } else {
-            // An infinite weight would make every such record's wait 0.
+            // An infinite weight would make every such record's time 0.
             squared_distance.min(f64::MAX)
         };
         let index = record.index();
         let uniform = self.uniform(index);
-        // The wait, `-ln(1 - uniform) / weight`, is at least `uniform / weight`. That rules out
+        // The time, `-ln(1 - uniform) / weight`, is at least `uniform / weight`. That rules out
         // nearly all records without a logarithm. The half leaves room for rounding.
-        if 0.5 * uniform > leader.time * weight {
+        if 0.5 * uniform > leaders.horizon() * weight {
             return;
         }
         let time = -(-uniform).ln_1p() / weight;
-        if leader.loses_to(time, index) {
-            *leader = Leader {
+        if time <= leaders.horizon() {
+            let runner = Runner {
                 time,
+                weight,
                 index,
                 values: record.values().to_vec(),
             };
+            leaders.enter(runner, self.places());
         }
     }
 
     /// Enters the records of `run` in groups of eight. Groups with a missing value are left out,
     /// and the first record of each is returned.
     #[inline(always)]
-    fn race_groups<S: Simd>(&self, simd: S, run: &Run, leader: &mut Leader) -> Vec<usize> {
+    fn race_groups<S: Simd>(&self, simd: S, run: &Run, leaders: &mut Leaders) -> Vec<usize> {
         let values = run.values();
-        let centroids = CentroidBlocks::new(&self.centroids, self.width);
         let mut columns = vec![f64x8::splat(simd, 0.0); self.width];
         let mut left_out = Vec::new();
         for group in 0..group_count(values, self.width) {
             let first = group * LANES;
             let records = &values[first * self.width..];
             load_columns(simd, records, &mut columns);
-            let distances = nearest_of_eight(simd, records, &columns, &centroids).squared_distance;
+            let distances =
+                nearest_of_eight(simd, records, &columns, &self.blocks).squared_distance;
             if !distances.is_finite().all_true() {
                 left_out.push(first);
                 continue;
             }
             for (lane, distance) in distances.to_array().into_iter().enumerate() {
-                self.race(run.record(first + lane), distance, leader);
+                self.race(run.record(first + lane), distance, leaders);
             }
         }
         left_out
@@ -137,15 +134,11 @@ fn scramble(number: u64) -> u64 {
 }
 
 impl Job for KMeansSeeding {
-    type Object = Leader;
+    type Object = Leaders;
     type Output = ();
 
-    fn new_object(&self) -> Leader {
-        Leader {
-            time: f64::INFINITY,
-            index: u64::MAX,
-            values: Vec::new(),
-        }
+    fn new_object(&self) -> Leaders {
+        Leaders::new()
     }
 
     fn set_up(&mut self, records: &Records) -> Result<()> {
@@ -158,28 +151,36 @@ impl Job for KMeansSeeding {
         Some(1)
     }
 
-    fn accumulate(&self, _: Key, record: Record, leader: &mut Leader) {
+    fn accumulate(&self, _: Key, record: Record, leaders: &mut Leaders) {
         let nearest = nearest(record.values(), &self.centroids);
-        self.race(record, nearest.squared_distance, leader);
+        self.race(record, nearest.squared_distance, leaders);
     }
 
-    fn merge(&self, leader: &mut Leader, other: Leader) {
-        if leader.loses_to(other.time, other.index) {
-            *leader = other;
-        }
+    fn merge(&self, leaders: &mut Leaders, other: Leaders) {
+        leaders.merge(other, self.places());
     }
 
-    /// Makes the winner a centroid. There is none if no record is present.
-    fn post_combine(&mut self, map: &mut CombinationMap<Leader>) -> Result<Flow> {
-        let Some(winner) = map.get(0).filter(|leader| !leader.values.is_empty()) else {
+    /// Makes the winners centroids.
+    fn post_combine(&mut self, map: &mut CombinationMap<Leaders>) -> Result<Flow> {
+        let Some(leaders) = map.get_mut(0) else {
             return Ok(Flow::Done);
         };
-        self.centroids.extend(&winner.values);
-        if self.centroids.len() < self.k * self.width {
-            Ok(Flow::Again)
-        } else {
-            Ok(Flow::Done)
+        let leaders = std::mem::replace(leaders, Leaders::new());
+        let wanted = self.k - self.centroids.len() / self.width;
+        let winners = leaders.winners(self.places(), wanted);
+        if winners.is_empty() {
+            // No record is present, or every record is a centroid already.
+            if let Some(first) = self.centroids.get(..self.width) {
+                self.centroids.extend(first.repeat(wanted));
+            }
+            return Ok(Flow::Done);
         }
+        self.centroids.extend(winners.iter().flatten());
+        if winners.len() == wanted {
+            return Ok(Flow::Done);
+        }
+        self.blocks = CentroidBlocks::new(&self.centroids, self.width);
+        Ok(Flow::Again)
     }
 
     fn reduce_run(&self, run: &Run, reducer: &mut Reducer<Self>) -> Result<()> {
@@ -187,8 +188,8 @@ impl Job for KMeansSeeding {
         if self.centroids.is_empty() {
             return reducer.reduce_records(self, run);
         }
-        let leader = &mut reducer.objects()[0];
-        let left_out = vectorized!(|simd| self.race_groups(simd, run, leader));
+        let leaders = &mut reducer.objects()[0];
+        let left_out = vectorized!(|simd| self.race_groups(simd, run, leaders));
         // Groups with a missing value, and the last few records, go one by one.
         reduce_left_out(self, run, &left_out, reducer)
     }

@@ -3,8 +3,8 @@
 use canopus_jobs::{KMeans, KMeansSeeding, LogisticRegression};
 use canopus_testing::seeded;
 use rand::Rng;
-use smart_core::Task;
 use smart_core::comm::{Communicator, OneProcess};
+use smart_core::{CombinationMap, Flow, Job, Key, Record, Records, Result, Task};
 
 use crate::answers;
 use crate::harness::{check, on_thread_ranks, run_alone};
@@ -15,7 +15,7 @@ pub fn suite(comm: &dyn Communicator) {
         let widths: &[usize] = if input.is_large() {
             &[4, 16]
         } else {
-            &[1, 2, 3, 4, 12, 16]
+            &[1, 2, 3, 4, 6, 12, 16]
         };
         for &width in widths {
             input.consecutive = width;
@@ -61,7 +61,7 @@ fn check_kmeans(comm: &dyn Communicator, input: &Input) {
 /// The draw is random, so the answer is that of one rank. Each centroid must be a record.
 fn check_seeding(comm: &dyn Communicator, input: &Input) {
     let read = |task: &Task<KMeansSeeding>| task.job().result().unwrap_or_default().concat();
-    let job = KMeansSeeding::new(3, 1).unwrap();
+    let job = KMeansSeeding::new(7, 1).unwrap();
     let drawn = run_alone(job.clone(), input, read);
     let records = input.records();
     for centroid in drawn.chunks(input.consecutive) {
@@ -84,9 +84,16 @@ fn check_regression(comm: &dyn Communicator, input: &Input) {
 }
 
 #[test]
-fn long_records_go_to_the_nearest_centroid_however_close_the_call() {
+fn records_go_to_the_nearest_centroid_however_close_the_call() {
     const RECORDS: usize = 2000;
     for (width, k, scale, offset) in [
+        (1, 2, 1.0, 0.0),
+        (2, 32, 1.0, 1e9),
+        (3, 5, 1e-11, 0.0),
+        (4, 8, 1.0, 0.0),
+        (4, 17, 1e11, 1e15),
+        (4, 8, 1e-30, 0.0),
+        (17, 20, 1e-11, 0.0),
         (16, 4, 1.0, 0.0),
         (21, 11, 1.0, 1e9),
         (64, 8, 1e-3, 1e12),
@@ -127,4 +134,125 @@ fn seeding_draws_far_records() {
     let mut drawn = run_alone(job, &input, |task| task.job().result().unwrap().concat());
     drawn.sort_by(f64::total_cmp);
     assert_eq!(drawn, [-1e3, 0.0, 1e3]);
+}
+
+#[test]
+fn regression_takes_records_of_many_vectors() {
+    let mut random = seeded(5);
+    for width in [5, 8, 9, 21, 32] {
+        let mut values: Vec<f64> = (0..300 * width)
+            .map(|_| random.random_range(-1.0..1.0))
+            .collect();
+        // A label, and the value that follows the last record of a group.
+        values[20 * width - 1] = f64::NAN;
+        values[64 * width] = f64::INFINITY;
+        let mut input = Input::new(&[300 * width], values);
+        input.consecutive = width;
+        check_regression(&OneProcess, &input);
+    }
+}
+
+fn draw(input: &Input, k: usize, seed: u64) -> Vec<f64> {
+    let job = KMeansSeeding::new(k, seed).unwrap();
+    run_alone(job, input, |task| task.job().result().unwrap().concat())
+}
+
+#[test]
+fn seeding_repeats_a_centroid_only_when_all_records_are_drawn() {
+    let input = Input::new(&[900], (0..900).map(|at| f64::from(at % 3)).collect());
+    let mut drawn = draw(&input, 50, 0);
+    assert_eq!(drawn.len(), 50);
+    drawn[..3].sort_by(f64::total_cmp);
+    assert_eq!(drawn[..3], [0.0, 1.0, 2.0]);
+}
+
+/// The third centroid is drawn in the same pass as the second, and must still heed it.
+#[test]
+fn seeding_draws_with_the_chances_of_kmeans_plus_plus() {
+    const TRIALS: u64 = 3000;
+    const PLACES: [f64; 4] = [0.0, 1.0, 3.0, 7.0];
+    // So many records that a pass turns some away.
+    let input = Input::new(&[200], PLACES.repeat(50));
+    let draws: Vec<_> = (0..TRIALS).map(|seed| draw(&input, 3, seed)).collect();
+
+    let chance_after = |drawn: &[f64], next: f64| {
+        let weight = |place: f64| {
+            drawn
+                .iter()
+                .map(|c| (place - c).powi(2))
+                .fold(f64::MAX, f64::min)
+        };
+        weight(next) / PLACES.map(weight).iter().sum::<f64>()
+    };
+    for number in 0..64 {
+        let order = [number / 16, number / 4 % 4, number % 4].map(|at| PLACES[at]);
+        let chance =
+            chance_after(&order[..1], order[1]) * chance_after(&order[..2], order[2]) / 4.0;
+        let expected = chance * TRIALS as f64;
+        let seen = draws.iter().filter(|drawn| **drawn == order).count() as f64;
+        assert!(
+            (seen - expected).abs() <= 5.0 * expected.sqrt(),
+            "{order:?} came {seen} times, not about {expected}"
+        );
+    }
+}
+
+/// Seeding that counts its passes.
+#[derive(Clone)]
+struct CountedSeeding {
+    seeding: KMeansSeeding,
+    passes: usize,
+}
+
+impl Job for CountedSeeding {
+    type Object = <KMeansSeeding as Job>::Object;
+    type Output = ();
+
+    fn new_object(&self) -> Self::Object {
+        self.seeding.new_object()
+    }
+
+    fn set_up(&mut self, records: &Records) -> Result<()> {
+        self.seeding.set_up(records)
+    }
+
+    fn accumulate(&self, key: Key, record: Record, object: &mut Self::Object) {
+        self.seeding.accumulate(key, record, object);
+    }
+
+    fn merge(&self, object: &mut Self::Object, other: Self::Object) {
+        self.seeding.merge(object, other);
+    }
+
+    fn post_combine(&mut self, map: &mut CombinationMap<Self::Object>) -> Result<Flow> {
+        self.passes += 1;
+        self.seeding.post_combine(map)
+    }
+}
+
+/// A pass measures at most `k` distances for each record, so the work then grows with `k`.
+#[test]
+fn seeding_takes_few_passes_for_many_centroids() {
+    let mut random = seeded(3);
+    let values = (0..40_000).map(|_| random.random_range(0.0..1.0)).collect();
+    let mut input = Input::new(&[40_000], values);
+    input.consecutive = 2;
+    for k in [10, 100, 1000] {
+        let seeding = KMeansSeeding::new(k, 0).unwrap();
+        let job = CountedSeeding { seeding, passes: 0 };
+        let mut drawn = run_alone(job, &input, |task| {
+            let passes = task.job().passes;
+            assert!(passes <= 5, "{passes} passes");
+            task.job()
+                .seeding
+                .result()
+                .unwrap()
+                .iter()
+                .map(|centroid| centroid[0])
+                .collect()
+        });
+        drawn.sort_by(f64::total_cmp);
+        drawn.dedup();
+        assert_eq!(drawn.len(), k);
+    }
 }
