@@ -15,8 +15,10 @@ enum { BLOCK = 8, LINE = 8, AHEAD = 512 };
 
 #ifdef __AVX512F__
 enum { LANES = 8 };
-#else
+#elif defined __AVX2__
 enum { LANES = 4 };
+#else
+enum { LANES = 2 };
 #endif
 /* These may lie at any address of a double. */
 typedef double Vector __attribute__((vector_size(LANES * sizeof(double)), aligned(8), may_alias));
@@ -69,8 +71,10 @@ KERNEL void load_columns(const double *x, int count, Vector *columns) {
         memcpy(rows, x, count * sizeof(Four));
 #ifdef __AVX512F__
     const Integers evens = {0, 2, 4, 6, 8, 10, 12, 14}, odds = evens + 1, fronts = evens, backs = odds;
-#else
+#elif defined __AVX2__
     const Integers evens = {0, 4, 2, 6}, odds = evens + 1, fronts = {0, 1, 4, 5}, backs = fronts + 2;
+#else
+    const Integers evens = {0, 2}, odds = evens + 1, fronts = evens, backs = odds;
 #endif
     for (int d = 0; d < 2; d++) {
         Vector earlier = __builtin_shuffle(rows[0], rows[1], d ? odds : evens);
