@@ -102,8 +102,9 @@ impl LogisticRegression {
         batch: &mut Batch,
     ) -> Vec<usize> {
         // Within a group every operation waits for the one before. So each phase below takes this
-        // many groups, which the processor works on side by side.
-        const TOGETHER: usize = 4;
+        // many groups, which the processor works on side by side. With more, memory would stand
+        // idle.
+        const TOGETHER: usize = 2;
         let width = self.weights.len();
         let zero = f64x8::splat(simd, 0.0);
         let one = f64x8::splat(simd, 1.0);
@@ -123,8 +124,8 @@ impl LogisticRegression {
             while loaded < TOGETHER {
                 let Some(group) = groups.next() else { break };
                 records[loaded] = &values[group * LANES * width..];
+                products.fetch_quarter(records[loaded], 0);
                 scores[loaded] = products.scores(simd, records[loaded]) + self.weights[width - 1];
-                products.fetch_half(records[loaded], 0);
                 labels[loaded] = products.labels(simd, records[loaded]);
                 if scores[loaded].is_finite().all_true() {
                     loaded += 1;
@@ -139,14 +140,16 @@ impl LogisticRegression {
             let mut odds = [zero; TOGETHER];
             let mut residuals = [zero; TOGETHER];
             for group in 0..TOGETHER {
+                products.fetch_quarter(records[group], 1);
                 odds[group] = exp(simd, -scores[group].abs());
+                products.fetch_quarter(records[group], 2);
                 let numerator = scores[group].simd_ge(0.0).select(one, odds[group]);
                 let truth = labels[group].simd_gt(0.0).select(one, zero);
                 residuals[group] = numerator / (odds[group] + 1.0) - truth;
             }
 
             for group in 0..loaded {
-                products.fetch_half(records[group], 1);
+                products.fetch_quarter(records[group], 3);
                 if self.is_last_pass() {
                     loss.add(scores[group], labels[group], odds[group]);
                     if loss.is_near_overflow() {

@@ -77,12 +77,13 @@ impl<'a, S: Simd> Products<'a, S> {
         self.vectors == 1 && self.width <= MAX_SHORT
     }
 
-    /// Prefetches `half` 0 or 1 of a group that comes after the one at the start of `records`.
-    /// Memory is kept busiest if the two are asked for in different phases of the work.
+    /// Prefetches a `quarter`, from 0 to 3, of a group well after the one at the start of
+    /// `records`. Many requests at once stall the processor, so the caller spreads them over its
+    /// work.
     #[inline(always)]
-    pub(super) fn fetch_half(&self, records: &[f64], half: usize) {
-        let lines = 4 * self.vectors;
-        let ahead = (8 * self.width).max(128) + half * lines;
+    pub(super) fn fetch_quarter(&self, records: &[f64], quarter: usize) {
+        let lines = 2 * self.vectors;
+        let ahead = (8 * self.width).max(128) + quarter * lines;
         for line in 0..lines {
             fetch(records, (ahead + line) * LANES);
         }
