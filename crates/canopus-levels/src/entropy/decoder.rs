@@ -66,16 +66,21 @@ impl<'a> Decoder<'a> {
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
     fn decode_on_all_lanes<S: Simd>(&mut self, simd: S, classes: &[u8; BATCH], symbols: &mut [u8]) {
-        // AVX-512 takes a whole batch at once. It loads a word for every lane, needed or not, so it
-        // cannot be used near the end of the words.
+        // A vector coder takes a whole batch at once. It loads a word for every lane, needed or
+        // not, so it cannot be used near the end of the words.
         #[cfg(target_arch = "x86_64")]
-        if simd.level().as_avx512().is_some()
+        if simd.level().as_avx2().is_some()
             && let Some(symbols) = symbols.first_chunk_mut()
             && let Some(unread) = self.lanes.words.get(self.lanes.words_read..)
             && let Some(words) = unread.first_chunk()
         {
-            // SAFETY: the token proves that the processor has these instructions.
-            unsafe { super::avx512::take_batch(&mut self.lanes, words, classes, symbols) };
+            if simd.level().as_avx512().is_some() {
+                // SAFETY: the token proves that the processor has these instructions.
+                unsafe { super::avx512::take_batch(&mut self.lanes, words, classes, symbols) };
+            } else {
+                // SAFETY: so does the token for AVX2.
+                unsafe { super::avx2::take_batch(&mut self.lanes, words, classes, symbols) };
+            }
             return;
         }
         self.lanes.take_one_by_one::<BATCH>(classes, symbols);

@@ -72,15 +72,20 @@ fn encode_pass<S: Simd, const LANES: usize>(
     classes: &[u8],
 ) {
     for (symbols, classes) in symbols.chunks(BATCH).zip(classes.chunks(BATCH)).rev() {
-        // AVX-512 takes a whole batch at once, if each symbol has a lane of its own.
+        // A vector coder takes a whole batch at once, if each symbol has a lane of its own.
         #[cfg(target_arch = "x86_64")]
         if LANES == BATCH
-            && simd.level().as_avx512().is_some()
+            && simd.level().as_avx2().is_some()
             && let Some(symbols) = symbols.first_chunk()
             && let Some(classes) = classes.first_chunk()
         {
-            // SAFETY: the token proves that the processor has these instructions.
-            unsafe { super::avx512::put_batch(lanes, symbols, classes) };
+            if simd.level().as_avx512().is_some() {
+                // SAFETY: the token proves that the processor has these instructions.
+                unsafe { super::avx512::put_batch(lanes, symbols, classes) };
+            } else {
+                // SAFETY: so does the token for AVX2.
+                unsafe { super::avx2::put_batch(lanes, symbols, classes) };
+            }
             continue;
         }
         lanes.put_one_by_one::<LANES>(symbols, classes);

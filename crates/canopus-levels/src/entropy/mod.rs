@@ -2,8 +2,10 @@
 //!
 //! Each symbol falls in a class by its neighbours (`contexts`). The encoder fits tables of
 //! frequencies to the classes (`fit`, `table`), and codes each symbol with its class's table
-//! (`lanes`, `avx512`). `encoder` and `decoder` put these together.
+//! (`lanes`, `avx2`, `avx512`). `encoder` and `decoder` put these together.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod contexts;
