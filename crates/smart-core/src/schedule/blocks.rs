@@ -1,12 +1,13 @@
 //! The shapes of the cache-sized blocks that pieces are cut into.
 //!
 //! Records that may come in any order are cut along the piece's memory, by their number alone. The
-//! other shapes depend only on indices. Each is meant for [`Region::tiles`], which cuts at the
-//! multiples of the shape in the field's indices.
+//! other shapes are meant for [`Region::tiles`], which cuts at the multiples of the shape in the
+//! field's indices.
 
 use std::ops::Range;
 
-use crate::region::Region;
+use crate::order::AxisOrder;
+use crate::region::{LAST_AXIS, Region};
 
 /// The values in a block: 256 KiB of `f64`, which stays in the second-level cache.
 pub(super) const BLOCK_VALUES: usize = 1 << 15;
@@ -14,6 +15,14 @@ pub(super) const BLOCK_VALUES: usize = 1 << 15;
 pub(super) const RUN_VALUES: usize = 1 << 12;
 /// A window's block is this many reaches long, so that its two margins add at most a quarter.
 const LEAST_REACHES: usize = 8;
+/// A window's block grows up to this many values for the sake of longer rows.
+const LARGEST_WINDOW_BLOCK: usize = 16 * BLOCK_VALUES;
+/// Shorter rows leave much of their cache lines unused.
+const SHORTEST_ROW: usize = 16;
+/// Rows of memory that are transposed are read at full speed from this length on.
+const TRANSPOSED_ROW: usize = 64;
+/// The length that the rows of results should have after a transposition.
+const RESULT_ROW: usize = 256;
 
 /// Records of up to this many fields have blocks and runs of one length, so they can share a pass.
 const FEW_FIELDS: usize = 4;
@@ -28,9 +37,11 @@ pub(super) fn records_per_run(fields: usize) -> usize {
     (RUN_VALUES / fields.div_ceil(FEW_FIELDS)).max(1)
 }
 
-/// A block shape that is long on `axis`, so that the margins add little.
+/// A block shape that is long on `axis`, so that the margins add little. It is also long on the
+/// fastest axis of the piece's memory, which has this `order`, so that it uses whole cache lines.
 pub(super) fn shape_for_windows(
     piece: &Region,
+    order: AxisOrder,
     axis: usize,
     reach: usize,
     width: usize,
@@ -38,10 +49,24 @@ pub(super) fn shape_for_windows(
     let ones = vec![1; piece.axes()];
     let mut least = ones.clone();
     least[axis] = (LEAST_REACHES * reach).max(1);
+    least = clipped(&least, piece);
+
+    let last = piece.axes() - 1;
+    let fastest = order.axes()[LAST_AXIS] - piece.padding();
+    // The most pressing wishes come first, since a wide window leaves no room for all.
+    let mut wishes = vec![(fastest, SHORTEST_ROW), (last, SHORTEST_ROW)];
+    if fastest != last {
+        wishes.extend([(fastest, TRANSPOSED_ROW), (last, RESULT_ROW)]);
+    }
+    for (axis, length) in wishes {
+        let on_other_axes = least.iter().product::<usize>() / least[axis];
+        let room = LARGEST_WINDOW_BLOCK / width / on_other_axes;
+        least[axis] = least[axis].max(length.min(room).min(piece.shape()[axis]));
+    }
+
     // A block that is long on an earlier axis has short rows, and results are written row by row.
     // A larger block keeps those writes long.
-    let is_last_axis = axis + 1 == piece.axes();
-    let values = if is_last_axis {
+    let values = if axis == last && fastest == last {
         BLOCK_VALUES
     } else {
         4 * BLOCK_VALUES
@@ -94,4 +119,24 @@ pub(super) fn chunks(range: Range<usize>, length: usize) -> impl Iterator<Item =
     let end = range.end;
     let starts = range.step_by(length);
     starts.map(move |start| start..(start + length).min(end))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn window_blocks_have_long_rows_in_memory_and_in_the_results() {
+        let piece = Region::whole(&[500, 50_000, 500]).unwrap();
+        let column_major = AxisOrder::of_memory(piece.shape, [0, 1, 500, 25_000_000]);
+        for (order, fastest) in [(AxisOrder::ROW_MAJOR, 2), (column_major, 0)] {
+            for axis in 0..3 {
+                for reach in [0, 3, 200] {
+                    let shape = shape_for_windows(&piece, order, axis, reach, 1);
+                    assert!(shape[fastest].min(shape[2]) >= SHORTEST_ROW, "{shape:?}");
+                    assert!(shape.iter().product::<usize>() <= LARGEST_WINDOW_BLOCK);
+                }
+            }
+        }
+    }
 }

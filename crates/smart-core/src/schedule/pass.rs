@@ -7,7 +7,7 @@ use super::halo::Halo;
 use super::straddle::{self, Assembled};
 use crate::comm::Communicator;
 use crate::error::Result;
-use crate::order::Part;
+use crate::order::{AxisOrder, Part};
 use crate::records::Records;
 use crate::region::Region;
 use crate::traversal::Traversal;
@@ -132,18 +132,19 @@ impl<'a> Pass<'a> {
     fn cut_into_boxes(&mut self) {
         let views = &self.records.field().views;
         for (piece, wanted) in self.wanted_regions() {
-            for region in wanted.tiles(&self.shape_of_boxes(&views[piece].region)) {
+            let shape = self.shape_of_boxes(&views[piece].region, views[piece].order());
+            for region in wanted.tiles(&shape) {
                 self.blocks.push(Block::Box { piece, region });
             }
         }
     }
 
-    fn shape_of_boxes(&self, piece: &Region) -> Vec<usize> {
+    fn shape_of_boxes(&self, piece: &Region, order: AxisOrder) -> Vec<usize> {
         let width = self.records.width();
         match self.traversal {
             Traversal::Records => unreachable!("records are cut along memory"),
             Traversal::Window { axis, reach } => {
-                blocks::shape_for_windows(piece, *axis, *reach, width)
+                blocks::shape_for_windows(piece, order, *axis, *reach, width)
             }
             Traversal::Cells(cell) => blocks::shape_for_cells(piece, cell, width),
             Traversal::Tiles(tile) => tile.clone(),
