@@ -13,7 +13,7 @@ use super::table::write_tables;
 /// `pass_lengths`, each of which starts a new batch.
 pub(crate) fn encode(symbols: &[u8], classes: &[u8], pass_lengths: &[usize]) -> Vec<u8> {
     let fit = fit(symbols, classes);
-    let lane_count = lane_count_for(fit.bits);
+    let lane_count = lane_count_for(fit.bits, symbols.len());
     let mut words = Buffer::new(symbols.len() + 1);
     let mut lanes = EncoderLanes::new(&fit.tables, &mut words);
     vectorized!(|simd| encode_passes(simd, &mut lanes, lane_count, symbols, classes, pass_lengths));
@@ -28,11 +28,13 @@ pub(crate) fn encode(symbols: &[u8], classes: &[u8], pass_lengths: &[usize]) -> 
 }
 
 /// More lanes are faster, but each costs about three bytes, so a stream of few `bits` has few.
-fn lane_count_for(bits: f64) -> usize {
+/// The time goes by the `symbols`, though, so a smooth field's long streams get more lanes sooner.
+fn lane_count_for(bits: f64, symbols: usize) -> usize {
     let bytes = bits / 8.0;
-    if bytes >= 6000.0 {
+    let is_long = symbols >= 100_000;
+    if bytes >= 6000.0 || (is_long && bytes >= 1000.0) {
         BATCH
-    } else if bytes >= 1000.0 {
+    } else if bytes >= 1000.0 || is_long {
         4
     } else {
         1
