@@ -22,7 +22,8 @@ struct Member<'s> {
 
 pub(super) struct Group<'g, 'e> {
     place: &'g mut Workplace<'e>,
-    /// In the order of the pipeline file. Either all have a task, or there is only one.
+    /// In the order of the pipeline file. All have a task, or all refactor into one store, or there
+    /// is only one.
     jobs: &'g [usize],
     arrays: Vec<MadeArray>,
 }
@@ -77,6 +78,15 @@ impl<'g, 'e> Group<'g, 'e> {
             && self.place.jobs[only.job].stage.task().is_none()
         {
             return Ok(vec![self.place.advance(only.job, &only.inputs)]);
+        }
+        let first_stage = &self.place.jobs[members[0].job].stage;
+        if first_stage.refactoring().is_some() {
+            let jobs = Vec::from_iter(members.iter().map(|it| (it.job, &it.inputs)));
+            return Ok(match self.place.store_together(&jobs) {
+                Ok(results) => results.into_iter().map(Ok).collect(),
+                // A failure costs the store its step, and so fails all the jobs.
+                Err(error) => members.iter().map(|_| Err(error.clone())).collect(),
+            });
         }
         let ran = self.run_tasks(members)?;
         let mut outcomes = Vec::new();

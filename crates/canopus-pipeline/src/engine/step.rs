@@ -54,7 +54,8 @@ fn check_meshes(place: &Workplace, fields: &[SharedField]) -> Result<()> {
     Ok(())
 }
 
-/// Settles `first`, and the later jobs that can share its passes. Returns those of them that run.
+/// Settles `first`, and the later jobs that can share its passes or its writing. Returns those of
+/// them that run.
 fn choose_group(
     place: &mut Workplace,
     first: usize,
@@ -62,14 +63,21 @@ fn choose_group(
     is_settled: &mut [bool],
 ) -> Vec<usize> {
     let mut candidates = vec![first];
-    if place.jobs[first].stage.task().is_some() {
+    let has_task = place.jobs[first].stage.task().is_some();
+    let refactors = place.jobs[first].stage.refactoring().is_some();
+    if has_task || refactors {
         for later in first + 1..place.jobs.len() {
             let is_ready = |job: usize| is_settled[job];
-            if !is_settled[later]
-                && place.jobs[later].stage.task().is_some()
-                && place.jobs[later].spec.dependencies().all(is_ready)
-                && gain_from_sharing(place, first, later, available)
-            {
+            if is_settled[later] || !place.jobs[later].spec.dependencies().all(is_ready) {
+                continue;
+            }
+            let can_join = if has_task {
+                place.jobs[later].stage.task().is_some()
+                    && gain_from_sharing(place, first, later, available)
+            } else {
+                place.stores.is_shared_by(first, later)
+            };
+            if can_join {
                 candidates.push(later);
             }
         }

@@ -59,6 +59,12 @@ impl Stores {
         Some(&mut shared.store)
     }
 
+    /// Whether two jobs write to one store.
+    pub(super) fn is_shared_by(&self, a: usize, b: usize) -> bool {
+        let has_both = |shared: &Shared<_>| shared.jobs.contains(&a) && shared.jobs.contains(&b);
+        self.0.iter().any(has_both)
+    }
+
     /// Commits the step. A job keeps its result only if its store has the step for good.
     pub(super) fn commit(&mut self, finished: &mut Finished) {
         for Shared { store, jobs } in &mut self.0 {

@@ -6,7 +6,7 @@ use smart_core::{Error, Result, Scheduler, guarded};
 
 use super::finished::Finished;
 use super::stores::Stores;
-use crate::stages::{Inputs, Numbers, PlannedJob, Progress, Stamp, Turn};
+use crate::stages::{Inputs, Numbers, PlannedJob, Progress, Stamp, Storing, Turn, store_together};
 
 pub(super) struct Workplace<'e> {
     pub(super) scheduler: &'e mut Scheduler,
@@ -45,6 +45,23 @@ impl Workplace<'_> {
             store: self.stores.of_job(job),
         };
         guarded(|| stage.advance(&mut turn))
+    }
+
+    /// Gives `jobs`, which all refactor into one store, their turn together. Collective.
+    pub(super) fn store_together<'s>(
+        &mut self,
+        jobs: &[(usize, &'s Inputs<'s>)],
+    ) -> Result<Vec<Progress>> {
+        let mut storing = Vec::new();
+        for &(job, inputs) in jobs {
+            let how = self.jobs[job].stage.refactoring();
+            let how = how.expect("only jobs that refactor share a store");
+            storing.push(Storing { how, inputs });
+        }
+        let Some(store) = self.stores.of_job(jobs[0].0) else {
+            return Err(Error::usage("the store is not open"));
+        };
+        guarded(|| store_together(self.scheduler, self.stamp, &storing, store))
     }
 
     pub(super) fn note_failure(&mut self, job: usize, error: Error) {

@@ -27,6 +27,7 @@ pub(crate) use self::fields::{Available, Binder, Inputs, Numbers};
 pub(crate) use self::saved::SavedArrays;
 pub(crate) use self::stage::{Meshes, Product, Progress, Stage, Stamp, Turn};
 pub(crate) use self::store::{OpenStore, StepOutcome, StoreRequest};
+pub(crate) use self::storing::{Storing, store_together};
 pub(crate) use crate::file::Spec;
 
 /// A pipeline file whose jobs have their stages.

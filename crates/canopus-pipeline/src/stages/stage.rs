@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use canopus_jobs::Mesh;
+use canopus_jobs::{Mesh, Refactoring};
 use serde::Serialize;
 use serde_json::Value;
 use smart_core::comm::Communicator;
@@ -46,6 +46,12 @@ pub(crate) trait Stage: Send {
 
     /// The store that the stage writes to.
     fn store(&self) -> Option<&StoreRequest> {
+        None
+    }
+
+    /// How the stage refactors its fields, if that is all it does. The engine may then store them
+    /// together with those of other jobs, in place of calling [`Self::advance`].
+    fn refactoring(&self) -> Option<&Refactoring> {
         None
     }
 

@@ -160,16 +160,11 @@ fn messages_to_store(comm: &dyn Communicator, output: &Path, key: &str, count: u
 }
 
 #[test]
-fn the_fields_of_a_job_share_their_collectives() {
+fn ten_fields_take_the_messages_of_one() {
     on_thread_ranks(2, |comm, output| {
         let one = messages_to_store(comm, output, "fields", 1);
-        let ten = messages_to_store(comm, output, "fields", 10);
-        println!(
-            "rank {}: {one} messages for one field, {ten} for ten",
-            comm.rank()
-        );
-        // The ranks agree for each field that its tiles were coded.
-        assert!(ten <= one + 9, "{ten} against {one}");
+        assert_eq!(messages_to_store(comm, output, "fields", 10), one);
+        assert_eq!(messages_to_store(comm, output, "each", 10), one);
     });
 }
 

@@ -136,7 +136,8 @@ impl Scheduler {
     fn run_group(&self, running: Vec<Running>) -> Result<()> {
         let traversal = running[0].task.traversal();
         // Fields may lie in memory differently from rank to rank, so ranks may differ in their
-        // passes. A group has several only if they walk memory, which takes no communication.
+        // passes. A group has several only if they walk memory or tiles, which takes no
+        // communication.
         let mut passes: Vec<Pass> = Vec::new();
         let mut walking = Vec::new();
         for member in running {
@@ -216,7 +217,9 @@ impl Scheduler {
 
 /// Adds `member` to the group that it can share collectives with, or to a new one at the end.
 fn join_group<'t>(groups: &mut Vec<Group<'t>>, description: String, member: Running<'t>) {
-    let takes_any_records = walks_memory(member.records, &member.task.traversal());
+    let traversal = member.task.traversal();
+    let is_tiled = matches!(traversal, Traversal::Tiles(_));
+    let takes_any_records = is_tiled || walks_memory(member.records, &traversal);
     for group in groups.iter_mut() {
         let fits = takes_any_records || group.members[0].records.is_same_as(member.records);
         if fits && group.description == description {

@@ -87,6 +87,10 @@ impl Stage for Refactor {
         Some(&self.store)
     }
 
+    fn refactoring(&self) -> Option<&Refactoring> {
+        Some(&self.refactoring)
+    }
+
     fn uses_meshes(&self) -> bool {
         true
     }
