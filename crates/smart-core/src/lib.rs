@@ -68,7 +68,7 @@ pub use schedule::{AnyTask, Fed, Scheduler, Settings, SpaceSharing, Task, WhenFu
 pub use traversal::Traversal;
 #[doc(hidden)]
 pub use {
-    field::Source,
+    field::{BoxIndex, Source},
     order::Part,
     rows::{Rows, RowsOf},
     schedule::Halo,

@@ -7,14 +7,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use canopus_formats::write::FlatWriter;
 use serde_json::json;
 use smart_core::{
-    Array, DType, Emitted, Error, Job, Key, Records, Region, Result, Scheduler, SharedField, Task,
-    Vertices, guarded,
+    Array, BoxIndex, DType, Emitted, Error, Job, Key, Records, Region, Result, Scheduler,
+    SharedField, Task, Vertices, guarded,
 };
 
 use super::array::{ArrayHeader, ArrayPiece, ArrayResult};
 use super::array_shape::ArrayShape;
 use super::gathering::GatheringWriter;
-use super::piece_tree::PieceTree;
 use super::stage::{Product, Progress, Turn};
 use crate::file::Options;
 use crate::output_names::array_file;
@@ -110,8 +109,8 @@ pub(super) struct ArraySink<'a> {
     header: ArrayHeader,
     file: Option<GatheringWriter>,
     pieces: Vec<SinkPiece<'a>>,
-    /// There if outputs must be traced to their pieces, and this rank has any.
-    tree: Option<PieceTree>,
+    /// The pieces' regions, if outputs must be traced to their pieces.
+    boxes: BoxIndex,
     is_kept: bool,
     is_numbered: bool,
 }
@@ -142,15 +141,15 @@ impl<'a> ArraySink<'a> {
             let joined = FlatWriter::join_npy(path, header.dtype, header.whole)?;
             file = Some(GatheringWriter::new(joined, header.dtype.size()));
         }
-        let mut tree = None;
+        let mut boxes = BoxIndex::default();
         if turn.is_array_read || field.is_numbered() {
-            tree = PieceTree::new(pieces.iter().map(|piece| piece.region));
+            boxes = BoxIndex::new(pieces.iter().map(|piece| piece.region).collect());
         }
         Ok(Self {
             header,
             file,
             pieces,
-            tree,
+            boxes,
             is_kept: turn.is_array_read,
             is_numbered: field.is_numbered(),
         })
@@ -253,7 +252,7 @@ impl<'a> ArraySink<'a> {
         if let Some(place) = whole.locate(index, &self.pieces.get(*piece)?.region) {
             return Some(place);
         }
-        *piece = self.tree.as_ref()?.find(whole, index)?;
+        *piece = self.boxes.holding_offset(whole, index)?;
         whole.locate(index, &self.pieces[*piece].region)
     }
 

@@ -12,7 +12,6 @@ mod fields;
 mod gathering;
 mod kind;
 mod kinds;
-mod piece_tree;
 mod reduction;
 mod saved;
 mod stage;

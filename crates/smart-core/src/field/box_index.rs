@@ -15,9 +15,9 @@ use crate::region::{MAX_AXES, Region};
 /// A node with no more boxes than this has no children.
 const BOXES_PER_LEAF: usize = 6;
 
-/// A list of boxes that are not empty. A box's *number* is its place in that list.
+/// A list of boxes. A box's *number* is its place in that list.
 #[derive(Debug, Default)]
-pub(crate) struct BoxIndex {
+pub struct BoxIndex {
     regions: Vec<Region>,
     /// The boxes' numbers, in an order in which those of each node are consecutive.
     numbers: Vec<usize>,
@@ -78,7 +78,8 @@ impl Node {
 }
 
 impl BoxIndex {
-    pub(crate) fn new(regions: Vec<Region>) -> Self {
+    /// Indexes `regions`.
+    pub fn new(regions: Vec<Region>) -> Self {
         let mut index = Self {
             numbers: (0..regions.len()).collect(),
             regions,
@@ -118,7 +119,13 @@ impl BoxIndex {
         holder
     }
 
-    /// The numbers of two boxes that share a value, the lower first, if there are any.
+    /// The number of a box that holds the value at a row-major `offset` of `whole`.
+    pub fn holding_offset(&self, whole: &Region, offset: usize) -> Option<usize> {
+        self.holding(whole.position(offset))
+    }
+
+    /// The numbers of two boxes that share a value, the lower first, if there are any. No box may
+    /// be empty.
     pub(crate) fn overlapping_pair(&self) -> Option<(usize, usize)> {
         for (number, region) in self.regions.iter().enumerate() {
             let wanted = Bounds::of(region);

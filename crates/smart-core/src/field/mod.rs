@@ -30,6 +30,7 @@ mod zones;
 pub(crate) use self::agreement::Layouts;
 pub use self::array::Array;
 pub use self::attributes::Attributes;
+pub use self::box_index::BoxIndex;
 pub(crate) use self::layout::Layout;
 pub use self::lent::Field;
 pub(crate) use self::neighbours::{Need, Neighbours};
