@@ -183,11 +183,12 @@ def projection(setting: Setting) -> Iterator[Table]:
         "Weak scaling: a projection, not a measurement",
         "The busiest rank's messages in a step were counted on 4 to 64 ranks, and are extended along a line in "
         f"log2(ranks). The modelled network takes {latency * 1e6:.0f} µs a message at {bandwidth / 1e9:.0f} GB/s, "
-        f"and the job {step * 1e3:.0f} ms on each rank. The file system and the system's noise are left out.",
+        f"and the job {step * 1e3:.0f} ms on each rank. The file system and the system's noise are left out. "
+        "The layout's row is a window's first step, in which ranks check their pieces and find their neighbours.",
         ["Job", "Messages on 4", "On 64", "KB on 64", f"Messages on {ranks:,}", "KB", "Efficiency"],
     )
     found, counted = setting.native("messages"), [4, 8, 16, 32, 64]
-    for job in ("histogram", "kmeans", "refactor"):
+    for job in ("layout", "histogram", "kmeans", "refactor"):
         messages, sizes = ([found[f"{job}_{n}"][key] for n in counted] for key in ("messages", "bytes"))
         count, size = (np.polyval(np.polyfit(np.log2(counted), y, 1), np.log2(ranks)) for y in (messages, sizes))
         efficiency = step / (step + count * latency + size / bandwidth)
