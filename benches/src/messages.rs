@@ -1,9 +1,9 @@
 //! What the busiest rank sends and receives in a step. Ranks are threads, since nothing is timed.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
 
 use canopus_pipeline::Pipeline;
+use canopus_testing::{Counting, Traffic};
 use serde_json::json;
 use smart_core::comm::{Communicator, Threads};
 use smart_core::{Field, Piece, Result};
@@ -11,56 +11,6 @@ use smart_core::{Field, Piece, Result};
 use crate::timing::Bench;
 
 const VALUES_PER_RANK: usize = 4096;
-
-/// What one rank has sent and received. The busier of two has more messages, or else more bytes.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Traffic {
-    messages: usize,
-    bytes: usize,
-}
-
-/// A communicator that counts what passes through it and through its duplicates.
-struct Counting {
-    inner: Box<dyn Communicator>,
-    traffic: Arc<Mutex<Traffic>>,
-}
-
-impl Counting {
-    /// The traffic so far. The count starts again from zero.
-    fn take_traffic(&self) -> Traffic {
-        std::mem::take(&mut self.traffic.lock().expect("no thread panics"))
-    }
-}
-
-impl Communicator for Counting {
-    fn rank(&self) -> usize {
-        self.inner.rank()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size()
-    }
-
-    fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
-        let incoming = self.inner.exchange(outgoing, sources)?;
-        let mut traffic = self.traffic.lock().expect("no thread panics");
-        traffic.messages += outgoing.len() + incoming.len();
-        for (_, message) in outgoing {
-            traffic.bytes += message.len();
-        }
-        for message in &incoming {
-            traffic.bytes += message.len();
-        }
-        Ok(incoming)
-    }
-
-    fn duplicate(&self) -> Result<Box<dyn Communicator>> {
-        Ok(Box::new(Self {
-            inner: self.inner.duplicate()?,
-            traffic: self.traffic.clone(),
-        }))
-    }
-}
 
 /// This rank's traffic in the first two steps of a pipeline whose one job has the keys `job`.
 ///
@@ -71,10 +21,7 @@ fn traffic_of_two_steps(
     values: &[f64],
     output: &Path,
 ) -> Result<[Traffic; 2]> {
-    let comm = Counting {
-        inner: comm.duplicate()?,
-        traffic: Arc::default(),
-    };
+    let comm = Counting::new(comm);
     let builder = Pipeline::builder()
         .output(output)
         .overwrite(true)

@@ -1,7 +1,8 @@
 //! Fields of many pieces on many ranks: jobs find their neighbours, and traffic stays small.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
+use canopus_testing::Counting;
 use smart_core::comm::{Communicator, Threads};
 use smart_core::{
     Field, Job, Key, Piece, Record, Records, Region, Result, Scheduler, Settings, SharedField,
@@ -220,61 +221,6 @@ fn all_ranks_see_that_two_others_have_swapped_pieces() {
         assert!(!before.is_cut_like(&after));
         assert!(before.is_cut_like(&again));
     });
-}
-
-/// What one rank has sent and received.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Traffic {
-    messages: usize,
-    bytes: usize,
-}
-
-/// A communicator that counts what passes through it and through its duplicates.
-struct Counting {
-    inner: Box<dyn Communicator>,
-    traffic: Arc<Mutex<Traffic>>,
-}
-
-impl Counting {
-    fn new(comm: &dyn Communicator) -> Self {
-        Self {
-            inner: comm.duplicate().unwrap(),
-            traffic: Arc::default(),
-        }
-    }
-
-    fn traffic_of<T>(&self, work: impl FnOnce() -> T) -> Traffic {
-        *self.traffic.lock().unwrap() = Traffic::default();
-        work();
-        *self.traffic.lock().unwrap()
-    }
-}
-
-impl Communicator for Counting {
-    fn rank(&self) -> usize {
-        self.inner.rank()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size()
-    }
-
-    fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
-        let incoming = self.inner.exchange(outgoing, sources)?;
-        let sent: usize = outgoing.iter().map(|(_, message)| message.len()).sum();
-        let received: usize = incoming.iter().map(Vec::len).sum();
-        let mut traffic = self.traffic.lock().unwrap();
-        traffic.messages += outgoing.len() + incoming.len();
-        traffic.bytes += sent + received;
-        Ok(incoming)
-    }
-
-    fn duplicate(&self) -> Result<Box<dyn Communicator>> {
-        Ok(Box::new(Self {
-            inner: self.inner.duplicate()?,
-            traffic: self.traffic.clone(),
-        }))
-    }
 }
 
 fn run_window(scheduler: &Scheduler, field: &SharedField) {

@@ -1,12 +1,10 @@
 //! When jobs run, and what the simulation must lend for that.
 
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use canopus_pipeline::comm::{Communicator, OneProcess};
-use canopus_pipeline::{Field, Job, Key, Piece, Pipeline, Record, Result};
-use canopus_testing::on_thread_ranks;
+use canopus_pipeline::{Field, Job, Key, Piece, Pipeline, Record};
+use canopus_testing::{Counting, on_thread_ranks};
 use serde_json::json;
 
 use crate::support::*;
@@ -57,51 +55,20 @@ fn a_host_lends_only_what_is_due_in_both_modes() {
     });
 }
 
-/// Counts the messages that a rank and its duplicates send.
-struct Counting {
-    inner: Box<dyn Communicator>,
-    sent: Arc<AtomicUsize>,
-}
-
-impl Communicator for Counting {
-    fn rank(&self) -> usize {
-        self.inner.rank()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size()
-    }
-
-    fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
-        self.sent.fetch_add(outgoing.len(), Ordering::Relaxed);
-        self.inner.exchange(outgoing, sources)
-    }
-
-    fn duplicate(&self) -> Result<Box<dyn Communicator>> {
-        Ok(Box::new(Self {
-            inner: self.inner.duplicate()?,
-            sent: self.sent.clone(),
-        }))
-    }
-}
-
 #[test]
 fn a_step_with_nothing_due_makes_one_collective() {
     fn scenario(comm: &dyn Communicator, output: &Path, mode: &str) {
-        let counting = Counting {
-            inner: comm.duplicate().unwrap(),
-            sent: Arc::default(),
-        };
+        let counting = Counting::new(comm);
         let jobs = [
             "kind = 'stats', field = 'a', every = 10",
             "kind = 'refactor', field = 'a', store = 'OUTPUT/s', lossless = true, interval = 5",
         ];
         let mut pipeline = open(&counting, output, mode, &jobs);
         finish_step(&mut pipeline, 0, &one_each(comm, &[1.0])).unwrap();
-        let before = counting.sent.load(Ordering::Relaxed);
+        counting.take_traffic();
         finish_step(&mut pipeline, 1, &one_each(comm, &[1.0])).unwrap();
-        // Of two ranks, each sends one message in a collective.
-        assert_eq!(counting.sent.load(Ordering::Relaxed) - before, 1);
+        // Of two ranks, each sends one message in a collective, and receives one.
+        assert_eq!(counting.take_traffic().messages, 2);
         pipeline.finish().unwrap();
     }
     on_thread_ranks(2, |comm, folder| in_both_modes(comm, folder, scenario));

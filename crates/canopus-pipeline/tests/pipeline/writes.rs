@@ -1,13 +1,11 @@
 //! How many writes it takes to save an array, and how many messages to store many fields.
 
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use canopus_pipeline::comm::Communicator;
-use canopus_pipeline::{Field, Piece, Result};
+use canopus_pipeline::{Field, Piece};
 use canopus_store::{Array, DType, Region, Selection, Store};
-use canopus_testing::on_thread_ranks;
+use canopus_testing::{Counting, on_thread_ranks};
 
 use crate::support::*;
 
@@ -89,42 +87,11 @@ fn an_array_from_blocks_is_saved_in_few_writes() {
     });
 }
 
-/// Counts the messages that a rank and its duplicates send.
-struct Counting {
-    inner: Box<dyn Communicator>,
-    sent: Arc<AtomicUsize>,
-}
-
-impl Communicator for Counting {
-    fn rank(&self) -> usize {
-        self.inner.rank()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size()
-    }
-
-    fn exchange(&self, outgoing: &[(usize, &[u8])], sources: &[usize]) -> Result<Vec<Vec<u8>>> {
-        self.sent.fetch_add(outgoing.len(), Ordering::Relaxed);
-        self.inner.exchange(outgoing, sources)
-    }
-
-    fn duplicate(&self) -> Result<Box<dyn Communicator>> {
-        Ok(Box::new(Self {
-            inner: self.inner.duplicate()?,
-            sent: self.sent.clone(),
-        }))
-    }
-}
-
-/// The messages that this rank sends in the second step of a job that stores `count` fields.
+/// This rank's messages in the second step of a job that stores `count` fields.
 /// `key` is the option that lists them.
 fn messages_to_store(comm: &dyn Communicator, output: &Path, key: &str, count: usize) -> usize {
     let output = output.join(format!("{key}-{count}"));
-    let counting = Counting {
-        inner: comm.duplicate().unwrap(),
-        sent: Arc::default(),
-    };
+    let counting = Counting::new(comm);
     let names: Vec<String> = (0..count).map(|number| format!("f{number}")).collect();
     // Each field has another range, and so another bound.
     let mut originals = Vec::new();
@@ -143,9 +110,9 @@ fn messages_to_store(comm: &dyn Communicator, output: &Path, key: &str, count: u
     let job = format!("kind = 'refactor', {key} = {names:?}, store = 'OUTPUT/s', rel = 1e-3");
     let mut pipeline = open(&counting, &output, TIME_SHARING, &[&job]);
     pipeline.step(0, 0.0, &fields).unwrap();
-    let before = counting.sent.load(Ordering::Relaxed);
+    counting.take_traffic();
     pipeline.step(1, 1.0, &fields).unwrap();
-    let messages = counting.sent.load(Ordering::Relaxed) - before;
+    let messages = counting.take_traffic().messages;
     pipeline.finish().unwrap();
 
     let store = Store::open(output.join("s")).unwrap();
