@@ -59,14 +59,15 @@ impl BinnedSum {
         Digits {
             rounders: std::array::from_fn(|below| rounder(self.top - below as u64)),
             sums: [0; KEPT_BINS],
+            counts: [0; KEPT_BINS],
         }
     }
 
     /// Adds the `digits` that [`Self::digits_up_to`] began.
     #[inline(always)]
     pub(super) fn add_digits(&mut self, digits: Digits) {
-        for (sum, more) in self.digits.iter_mut().zip(digits.sums) {
-            *sum += i128::from(more);
+        for (below, sum) in self.digits.iter_mut().enumerate() {
+            *sum += i128::from(digits.sum(below));
         }
     }
 
@@ -156,7 +157,11 @@ impl Sum for BinnedSum {
 #[derive(Clone, Copy)]
 pub(super) struct Digits {
     rounders: [f64; KEPT_BINS],
-    sums: [i64; KEPT_BINS],
+    /// Wrapping sums of the bits of rounded terms, each of which are a digit plus the rounder's
+    /// bits.
+    sums: [u64; KEPT_BINS],
+    /// The number of terms in each sum.
+    counts: [u64; KEPT_BINS],
 }
 
 impl Digits {
@@ -177,11 +182,20 @@ impl Digits {
         for below in first..KEPT_BINS {
             let rounder = self.rounders[below];
             let rounded = rest + rounder;
-            // The sums wrap only after an overflow, which makes them void anyway.
-            let digit = (rounded.to_bits() as i64).wrapping_sub(rounder.to_bits() as i64);
-            self.sums[below] = self.sums[below].wrapping_add(digit);
+            self.sums[below] = self.sums[below].wrapping_add(rounded.to_bits());
+            self.counts[below] += 1;
             rest -= rounded - rounder;
         }
+    }
+
+    /// The sum of the digits in one bin. Taking the rounders off only here saves a step for each
+    /// term.
+    #[inline(always)]
+    fn sum(&self, below: usize) -> i64 {
+        let rounders = self.rounders[below]
+            .to_bits()
+            .wrapping_mul(self.counts[below]);
+        self.sums[below].wrapping_sub(rounders) as i64
     }
 }
 

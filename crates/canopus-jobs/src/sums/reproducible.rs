@@ -95,8 +95,14 @@ impl Reproducible {
             product: largest,
             square: largest * largest,
         });
-        for &value in values {
-            terms.add_unweighted(if value.is_finite() { value } else { 0.0 });
+        if extent.count == values.len() as u64 {
+            for &value in values {
+                terms.add_unweighted(value);
+            }
+        } else {
+            for &value in values {
+                terms.add_unweighted(if value.is_finite() { value } else { 0.0 });
+            }
         }
         terms.weight.add(extent.count as f64);
         self.add_terms(terms);
