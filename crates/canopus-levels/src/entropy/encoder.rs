@@ -74,6 +74,10 @@ fn encode_pass<S: Simd, const LANES: usize>(
     classes: &[u8],
 ) {
     for (symbols, classes) in symbols.chunks(BATCH).zip(classes.chunks(BATCH)).rev() {
+        // Where a field is smoother than its bound, that is most batches.
+        if lanes.are_certain(classes) {
+            continue;
+        }
         // A vector coder takes a whole batch at once, if each symbol has a lane of its own.
         #[cfg(target_arch = "x86_64")]
         if LANES == BATCH

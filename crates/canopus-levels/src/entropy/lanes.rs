@@ -47,6 +47,8 @@ pub(super) struct EncoderLanes<'a> {
     pub(super) words: &'a mut [u16],
     /// The place in `words` of the one that was emitted last.
     pub(super) first_word: usize,
+    /// The classes below this have only the symbol 0, which then owns all slots.
+    certain_classes: u8,
 }
 
 impl<'a> EncoderLanes<'a> {
@@ -60,13 +62,26 @@ impl<'a> EncoderLanes<'a> {
                 start += frequency;
             }
         }
+        let certain_tables = tables.iter().take_while(|table| table.weights.len() == 1);
         Self {
+            certain_classes: certain_tables.map(|table| table.classes as u8).sum(),
             ranges,
             table_of_class: table_of_each_class(tables),
             states: [LOWEST_STATE; BATCH],
             first_word: words.len(),
             words,
         }
+    }
+
+    /// Whether the symbols of these `classes` are certain, so that coding them changes no state.
+    #[inline(always)]
+    pub(super) fn are_certain(&self, classes: &[u8]) -> bool {
+        let highest =
+            |batch: &[u8; BATCH]| batch.iter().fold(0, |highest, &class| class.max(highest));
+        self.certain_classes > 0
+            && classes
+                .first_chunk()
+                .is_some_and(|batch| highest(batch) < self.certain_classes)
     }
 
     /// Encodes a batch on `LANES` lanes, from its last symbol to its first.
