@@ -168,13 +168,26 @@ pub(crate) struct QuickBins {
     certain_within: f32,
 }
 
+/// The bins must not be so many or so narrow that more values than this are too close to call.
+const MOST_UNCERTAIN_SHARE: f64 = 0.004;
+
 impl QuickBins {
-    /// `None` if the bins are so many or so narrow that values would often be too close to call.
+    /// For [`Self::slots`]. `None` if values would often be too close to call.
     pub(crate) fn new(bins: &Bins) -> Option<Self> {
-        const MOST_UNCERTAIN_SHARE: f64 = 0.004;
+        Self::with_rounding_error(bins, 8.0 * f64::EPSILON)
+    }
+
+    /// The same for [`Self::slots_of_f32`].
+    pub(crate) fn for_f32(bins: &Bins) -> Option<Self> {
+        let quick = Self::with_rounding_error(bins, 4.0 * f64::from(f32::EPSILON));
+        quick.filter(|quick| (quick.places_per_unit as f32).is_normal())
+    }
+
+    /// `rounding_error` is that of a place before it is narrowed, relative to its largest term.
+    fn with_rounding_error(bins: &Bins, rounding_error: f64) -> Option<Self> {
         let farthest_edge = bins.low.abs().max(bins.high.abs()) / bins.step;
         let error_of_narrowing = (bins.count + 1) as f64 * f64::from(f32::EPSILON);
-        let error = error_of_narrowing + 8.0 * farthest_edge * f64::EPSILON;
+        let error = error_of_narrowing + farthest_edge * rounding_error;
         (bins.scale == 1.0 && error < MOST_UNCERTAIN_SHARE).then(|| Self {
             count: bins.count as u32,
             places_per_unit: 1.0 / bins.step,
@@ -186,12 +199,23 @@ impl QuickBins {
     /// [`Bins::slot`] of each lane, unless one is missing or too close to call.
     #[inline(always)]
     pub(crate) fn slots<S: Simd>(&self, simd: S, values: f64x8<S>) -> Option<u32x8<S>> {
-        /// As [`ROUNDER`](crate::lanes::ROUNDER), in single precision.
-        const ROUNDER: f32 = 1.5 / f32::EPSILON;
         // Whether this is fused changes only which values are too close to call, and no count.
         let places = values.mul_add(self.places_per_unit, self.place_of_zero);
         let (low_lanes, high_lanes) = places.split();
-        let places: f32x8<S> = simd.narrow_f64x4(low_lanes, high_lanes);
+        self.slots_of_places(simd, simd.narrow_f64x4(low_lanes, high_lanes))
+    }
+
+    /// As [`Self::slots`], without ever widening the values.
+    #[inline(always)]
+    pub(crate) fn slots_of_f32<S: Simd>(&self, simd: S, values: f32x8<S>) -> Option<u32x8<S>> {
+        let places = values.mul_add(self.places_per_unit as f32, self.place_of_zero as f32);
+        self.slots_of_places(simd, places)
+    }
+
+    #[inline(always)]
+    fn slots_of_places<S: Simd>(&self, simd: S, places: f32x8<S>) -> Option<u32x8<S>> {
+        /// As [`ROUNDER`](crate::lanes::ROUNDER), in single precision.
+        const ROUNDER: f32 = 1.5 / f32::EPSILON;
         let rounded = places + ROUNDER;
         // A missing value makes this NaN, which is not less than anything.
         let from_the_middle = (places - (rounded - ROUNDER)).abs();

@@ -7,7 +7,7 @@ use smart_core::simd::fetch;
 use crate::lanes::LANES;
 
 /// How far ahead of a row's values memory is asked for. The next rows lie there, past a few ghosts.
-const AHEAD_BYTES: usize = 4096;
+pub(crate) const AHEAD_BYTES: usize = 4096;
 const LANE_NUMBERS: [f64; LANES] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
 
 /// A type that rows can have.
@@ -17,7 +17,7 @@ impl Float for f32 {}
 impl Float for f64 {}
 
 #[inline(always)]
-fn widened<S: Simd, T: Float>(simd: S, values: &[T; LANES]) -> f64x8<S> {
+pub(crate) fn widened<S: Simd, T: Float>(simd: S, values: &[T; LANES]) -> f64x8<S> {
     let mut wide = [0.0; LANES];
     for lane in 0..LANES {
         wide[lane] = values[lane].into();
