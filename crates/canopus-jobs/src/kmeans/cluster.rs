@@ -47,13 +47,15 @@ impl<'a, const WIDTH: usize> ShortTally<'a, WIDTH> {
     /// Adds the first `N` of `records` to the clusters `numbers`.
     #[inline(always)]
     pub(super) fn add<const N: usize>(&mut self, records: &[f64], numbers: &[u32; N]) {
+        const { assert!(N.is_multiple_of(COPIES)) };
         let records = &records.as_chunks::<WIDTH>().0[..N];
+        if *numbers == [numbers[0]; N] {
+            return self.add_to_one(records, numbers[0] as usize);
+        }
         for (at, &record) in records.iter().enumerate() {
             // The remainder changes nothing, and spares a check of the bounds.
             let number = numbers[at] as usize % MAX_COUNT;
-            for (sum, value) in self.sums[at % COPIES][number].iter_mut().zip(record) {
-                *sum += value;
-            }
+            add_members(&mut self.sums[at % COPIES][number], &record);
             self.sizes[at % COPIES][number] += 1;
         }
         let Some(centroids) = self.centroids else {
@@ -64,6 +66,32 @@ impl<'a, const WIDTH: usize> ShortTally<'a, WIDTH> {
             for (member, sum) in self.inertia[at % COPIES].iter_mut().enumerate() {
                 let difference = record[member] - centroid[member];
                 *sum += difference * difference;
+            }
+        }
+    }
+
+    /// Adds `records` that are all in one cluster, as in a smooth field. They are summed in
+    /// registers first.
+    #[inline(always)]
+    fn add_to_one(&mut self, records: &[[f64; WIDTH]], number: usize) {
+        let (turns, _) = records.as_chunks::<COPIES>();
+        let mut sums = [[0.0; WIDTH]; COPIES];
+        for turn in turns {
+            add_members(sums.as_flattened_mut(), turn.as_flattened());
+        }
+        for (copy, sum) in self.sums.iter_mut().zip(&sums) {
+            add_members(&mut copy[number], sum);
+        }
+        self.sizes[0][number] += records.len() as u64;
+
+        let Some(centroids) = self.centroids else {
+            return;
+        };
+        let centroid = [centroids[number]; COPIES];
+        for turn in turns {
+            let pairs = turn.as_flattened().iter().zip(centroid.as_flattened());
+            for (sum, (value, centre)) in self.inertia.as_flattened_mut().iter_mut().zip(pairs) {
+                *sum += (value - centre) * (value - centre);
             }
         }
     }
@@ -108,7 +136,12 @@ fn add_record<S: Simd>(simd: S, sums: &mut [f64], record: &[f64]) {
         let added = f64x8::load_array_ref(simd, sum) + f64x8::load_array_ref(simd, vector);
         added.store_array(sum);
     }
-    for (sum, value) in last_sums.iter_mut().zip(last_values) {
-        *sum += value;
+    add_members(last_sums, last_values);
+}
+
+#[inline(always)]
+fn add_members(sums: &mut [f64], members: &[f64]) {
+    for (sum, member) in sums.iter_mut().zip(members) {
+        *sum += member;
     }
 }
