@@ -8,6 +8,7 @@ mod bytes;
 mod file_array;
 mod flat;
 mod format;
+mod given_axes;
 mod hdf5;
 mod hints;
 mod input;
