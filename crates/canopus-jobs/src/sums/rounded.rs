@@ -149,14 +149,25 @@ fn unweighted_sums<T: Float>(rows: &RowsOf<T>) -> (Rounded, Extent) {
         return (Rounded::EMPTY, Extent::EMPTY);
     };
     // Most runs have no missing value, and are faster without the test. One that is not finite
-    // shows in the sums.
-    if rows.fill.is_none() {
+    // shows in the sums, and a fill value in the extremes.
+    if !starts_among_fills(rows) {
         let (sums, extent) = vectorized!(|simd| sums_around::<_, _, false>(simd, rows, first));
-        if sums.squares.is_finite() {
+        let is_in_range = |fill: f64| extent.min <= fill && fill <= extent.max;
+        if sums.squares.is_finite() && !rows.fill.is_some_and(is_in_range) {
             return (sums, extent);
         }
     }
     vectorized!(|simd| sums_around::<_, _, true>(simd, rows, first))
+}
+
+/// Whether a sample of the first values has the fill value. Masks come in patches, so this spares
+/// many of their runs a pass in vain.
+fn starts_among_fills<T: Float>(rows: &RowsOf<T>) -> bool {
+    let Some(fill) = rows.fill else {
+        return false;
+    };
+    let sample = rows.rows.iter().flat_map(|row| row.iter().step_by(16));
+    sample.take(32).any(|&value| value.into() == fill)
 }
 
 #[inline(always)]
